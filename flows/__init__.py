@@ -1,0 +1,1 @@
+"""Prefect flows over the DVC graph, and the servers that show them."""

@@ -1,0 +1,155 @@
+"""Start the Prefect and MLflow servers on loopback, over a workspace's own databases."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from flows.processes import child_process
+from sepmodels.errors import WeaksepError
+from stages.tracking import connect, tracking_uri
+from stages.workspace import Workspace, tool_environment
+
+HOST = "127.0.0.1"
+START_SECONDS = 180
+
+
+@dataclass(frozen=True)
+class Server:
+    name: str
+    url: str
+    health_path: str
+    process: "subprocess.Popen[str]"
+    log: Path
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + START_SECONDS
+        while not answers(self.url + self.health_path):
+            self.check_alive()
+            if time.monotonic() > deadline:
+                raise WeaksepError(f"The {self.name} server did not start in {START_SECONDS} s. {self.log} says why.")
+            time.sleep(0.2)
+
+    def check_alive(self) -> None:
+        if self.process.poll() is not None:
+            raise WeaksepError(f"The {self.name} server stopped. {self.log} says why.")
+
+
+def answers(url: str) -> bool:
+    try:
+        # No proxy can reach this machine's loopback.
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=2):
+            return True
+    except OSError:
+        return False
+
+
+def free_port(preferred: int = 0) -> int:
+    with socket.socket() as probe:
+        if os.name == "posix":
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, preferred))
+        except OSError:
+            probe.bind((HOST, 0))
+        return int(probe.getsockname()[1])
+
+
+def prefect_environment(workspace: Workspace) -> dict[str, str]:
+    return {**tool_environment(), "PREFECT_HOME": str(workspace.state / "prefect")}
+
+
+@contextmanager
+def _serve(
+    workspace: Workspace, name: str, arguments: Sequence[str], port: int, health_path: str, environment: dict[str, str]
+) -> Iterator[Server]:
+    log = workspace.state / f"{name.lower()}-server.log"
+    command = [sys.executable, "-P", "-m", *arguments, "--host", HOST, "--port", str(port)]
+    with log.open("a") as output, child_process(command, workspace.state, environment, output) as process:
+        yield Server(name, f"http://{HOST}:{port}", health_path, process, log)
+
+
+@contextmanager
+def prefect_server(workspace: Workspace, port: int, with_ui: bool) -> Iterator[Server]:
+    environment = prefect_environment(workspace) | {
+        "PREFECT_API_URL": f"http://{HOST}:{port}/api",
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(workspace.state / "prefect" / "ui"),
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        # By default any web page open in the user's browser could call this server.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"http://{HOST}:{port}",
+        "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+    }
+    arguments = ["prefect", "server", "start", "--analytics-off", "--ui" if with_ui else "--no-ui"]
+    with ExitStack() as running:
+        # Two first starts would race on the database's migrations.
+        with FileLock(workspace.state / "prefect-start.lock"):
+            server = running.enter_context(_serve(workspace, "Prefect", arguments, port, "/api/health", environment))
+            server.wait_until_ready()
+        yield server
+
+
+@contextmanager
+def mlflow_server(workspace: Workspace, port: int) -> Iterator[Server]:
+    connect(workspace)
+    arguments = ["mlflow", "server", "--backend-store-uri", tracking_uri(workspace), "--workers", "1"]
+    # Its job runner would start half a dozen idle processes.
+    environment = tool_environment() | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with _serve(workspace, "MLflow", arguments, port, "/health", environment) as server:
+        yield server
+
+
+@contextmanager
+def prefect_api(workspace: Workspace) -> Iterator[str]:
+    """A team's server if PREFECT_API_URL names one, else that of `weaksep ui`, else one for the length of this run."""
+    if url := os.environ.get("PREFECT_API_URL") or _ui_api(workspace):
+        yield url
+    else:
+        with prefect_server(workspace, free_port(), with_ui=False) as server:
+            yield f"{server.url}/api"
+
+
+def _ui_api(workspace: Workspace) -> str | None:
+    """The lock proves that the address is current; after a crash, another program may hold that port."""
+    try:
+        with FileLock(workspace.state / "ui.lock", timeout=0):
+            return None
+    except Timeout:
+        address = workspace.state / "ui-api.txt"
+        return address.read_text() if address.exists() else None
+
+
+@contextmanager
+def user_interfaces(
+    workspace: Workspace, prefect_port: int, mlflow_port: int
+) -> Iterator[tuple[dict[str, str], list[Server]]]:
+    """Each UI's address, and the servers that had to be started. A taken port gives way to a free one."""
+    addresses, servers = {}, []
+    with ExitStack() as running:
+        try:
+            running.enter_context(FileLock(workspace.state / "ui.lock", timeout=1))
+        except Timeout as error:
+            raise WeaksepError(
+                "`weaksep ui` is running for this workspace already. Use its addresses, or stop it."
+            ) from error
+        (address := workspace.state / "ui-api.txt").unlink(missing_ok=True)
+        if (uri := tracking_uri(workspace)).startswith("http"):
+            addresses["MLflow"] = uri
+        else:
+            servers.append(running.enter_context(mlflow_server(workspace, free_port(mlflow_port))))
+        if url := os.environ.get("PREFECT_API_URL"):
+            addresses["Prefect"] = url.rstrip("/").removesuffix("/api")
+        else:
+            servers.append(running.enter_context(prefect_server(workspace, free_port(prefect_port), with_ui=True)))
+            address.write_text(f"{servers[-1].url}/api")
+        for server in servers:
+            server.wait_until_ready()
+        yield addresses | {server.name: server.url for server in servers}, servers

@@ -1,0 +1,58 @@
+# Every setting of the pipeline. docs/settings.md lists the keys that are left at their defaults here.
+
+seed: 0
+
+audio:
+  rate_hz: 16000 # the working rate; models hear up to half of it
+  clip_seconds: 4.0
+
+corpus:
+  name: demo # synthetic sounds made from the seed; recipes choose real corpora
+
+synthesize:
+  engine: native # or scaper
+  scenes: {train: 1500, validation: 200, test: 200}
+  mean_events: 5.0 # the Poisson rate, before scenes without events are ruled out
+  event_seconds: [0.5, 4.0]
+  event_lufs: [-30.0, -25.0]
+  backgrounds: [] # files or folders of sounds to lay under the scenes
+  impulse_responses: [] # files or folders
+
+stft:
+  window_samples: 512
+  hop_samples: 256
+
+# For every tagger and separator. An entry overrides any of these under a `training` key of its own.
+training:
+  max_steps: 400
+  max_minutes: null # training ends at whichever limit comes first
+  batch_size: 6
+  learning_rate: 0.003
+  precision: auto # bfloat16 where the hardware has it
+
+taggers:
+  frame:
+    learns_from: frame_labels # or clip_labels
+    network: {name: crnn} # or rnn
+
+# A method is a network, an objective, and the one thing that it may learn from.
+separators:
+  strong:
+    learns_from: stems
+    network: {name: compact} # or blstm
+    objective: {name: strong}
+    training: {max_steps: 300}
+  remix:
+    learns_from: frame_labels # or clip_labels
+    network: {name: compact}
+    objective: {name: remix}
+    training: {max_steps: 700}
+  critic:
+    learns_from: taggers/frame # that tagger, and the labels that it learned from
+    network: {name: compact}
+    objective: {name: critic, mixture_loss: log, alpha: 12.5, evenness: 0.1}
+    training: {max_steps: 200}
+
+evaluate:
+  examples: 3 # scenes to look at and listen to in the report
+  bootstrap_resamples: 1000

@@ -1,0 +1,60 @@
+"""Random changes to single sources, so that a separator learns classes and not particular recordings."""
+
+import math
+
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from sepmodels.options import Options
+from sepmodels.stft import Stft, magnitude, power
+
+EQ_BANDS = 8
+
+
+class AugmentOptions(Options):
+    """The largest change either way; 0 turns one off."""
+
+    gain_db: float = Field(4.0, ge=0)
+    speed_semitones: float = Field(3.0, ge=0, le=12)
+    eq_db: float = Field(6.0, ge=0)
+
+
+def _uniform(limit: float, *shape: int, like: Tensor) -> Tensor:
+    return (2 * torch.rand(shape, device=like.device) - 1) * limit
+
+
+def shift_and_resample(audio: Tensor, semitones: float) -> Tensor:
+    """(batch, sample): read each row in a loop, from a random start and at a random speed."""
+    samples = audio.shape[1]
+    speeds = 2 ** (_uniform(semitones, len(audio), like=audio) / 12)
+    rows = []
+    for row, speed, start in zip(audio, speeds.tolist(), torch.randint(samples, (len(audio),)).tolist(), strict=True):
+        needed = round(samples * speed)
+        looped = row.repeat(3)[start : start + needed]
+        rows.append(torch.nn.functional.interpolate(looped[None, None], samples, mode="linear")[0, 0])
+    return torch.stack(rows)
+
+
+def random_equaliser(count: int, freqs: int, options: AugmentOptions, like: Tensor) -> Tensor:
+    """(count, freq) gains: a level, and a curve that is smooth over log frequency."""
+    knots_db = _uniform(options.eq_db, count, EQ_BANDS, like=like) + _uniform(options.gain_db, count, 1, like=like)
+    position = (torch.arange(freqs, device=like.device) / 2).log1p() / math.log1p((freqs - 1) / 2) * (EQ_BANDS - 1)
+    blend = (1 - (position - torch.arange(EQ_BANDS, device=like.device)[:, None]).abs()).clamp_min(0)
+    gains: Tensor = 10 ** ((knots_db @ blend).float() / 20)
+    return gains
+
+
+def augmented_mixture(sources: Tensor, present: Tensor, stft: Stft, options: AugmentOptions) -> tuple[Tensor, Tensor]:
+    """Change each source on its own, then mix.
+
+    `present` is boolean (batch, class), and `sources` holds one waveform for each of its true cells, in order.
+    Returns the mixture's magnitudes (batch, freq, frame) and the sources' powers (batch, class, freq, frame).
+    """
+    spectrograms = stft(shift_and_resample(sources, options.speed_semitones))
+    count, freqs, frames = spectrograms.shape
+    spectrograms = (spectrograms * random_equaliser(count, freqs, options, sources)[:, :, None]).contiguous()
+    powers = sources.new_zeros(*present.shape, freqs, frames)
+    powers[present] = power(spectrograms)
+    mixtures = [group.sum(dim=0) for group in spectrograms.split(present.sum(dim=1).tolist())]
+    return magnitude(torch.stack(mixtures)), powers

@@ -1,0 +1,14 @@
+"""What an objective is given."""
+
+from typing import NamedTuple
+
+from torch import Tensor
+
+
+class Batch(NamedTuple):
+    mixture: Tensor
+    """(batch, sample)"""
+    activity: Tensor
+    """(batch, class, frame): 1 where a class may sound. A clip label covers every frame."""
+    stems: Tensor
+    """(batch, class, sample). For a weak objective the class axis is empty."""

@@ -1,0 +1,47 @@
+"""The model file: one safetensors file whose metadata describes the model. Nothing is unpickled."""
+
+import json
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+from pydantic import Field, TypeAdapter
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save
+
+from sepmodels.atomic import atomic
+from sepmodels.errors import WeaksepError
+from sepmodels.separator import Separator, SeparatorSpec
+from sepmodels.tagger import Tagger, TaggerSpec
+
+FORMAT_VERSION = 1
+METADATA_KEY = "weaksep"
+
+Model = TypeVar("Model", Separator, Tagger)
+_SPEC: TypeAdapter[SeparatorSpec | TaggerSpec] = TypeAdapter(
+    Annotated[SeparatorSpec | TaggerSpec, Field(discriminator="kind")]
+)
+
+
+def save_model(model: Separator | Tagger, path: Path) -> None:
+    header = {"format_version": FORMAT_VERSION, "spec": model.spec.model_dump(mode="json")}
+    weights = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in model.state_dict().items()}
+    with atomic(path) as partial:
+        partial.write_bytes(save(weights, {METADATA_KEY: json.dumps(header)}))
+
+
+def load_model(path: Path, kind: type[Model]) -> Model:
+    """The model on the CPU, in evaluation mode."""
+    if not path.is_file():
+        raise WeaksepError(f"There is no model file at {path}. Give a .safetensors file from outputs/models.")
+    try:
+        with safe_open(path, framework="pt") as file:
+            header = json.loads((file.metadata() or {})[METADATA_KEY])
+            if header["format_version"] > FORMAT_VERSION:
+                raise WeaksepError(f"{path} has model format {header['format_version']}. Upgrade weaksep to open it.")
+            model = _SPEC.validate_python(header["spec"]).build()
+            model.load_state_dict({name: file.get_tensor(name) for name in file.keys()})  # noqa: SIM118
+    except (SafetensorError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise WeaksepError(f"{path} is damaged or is not a weaksep model. Copy it or train it again.") from error
+    if not isinstance(model, kind):
+        raise WeaksepError(f"{path} holds a {model.spec.kind}. Give the file of a {kind.__name__.lower()}.")
+    return model.eval()

@@ -1,0 +1,74 @@
+"""A small U-Net with a recurrent bottleneck, shaped for speed on a CPU."""
+
+from itertools import pairwise
+from typing import Literal
+
+import torch
+from pydantic import Field, PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from sepmodels.options import Options
+
+# (freq, frame) strides of the four encoder levels.
+STRIDES = ((2, 2), (2, 2), (2, 2), (2, 1))
+FREQ_SHRINK, FRAME_SHRINK = 16, 8
+
+
+class CompactOptions(Options):
+    name: Literal["compact"] = "compact"
+    masks: Literal["softmax", "sigmoid"] = "softmax"
+    widths: tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt] = (16, 32, 48, 64)
+    recurrent_units: int = Field(48, ge=1)
+
+    def build(self, freqs: int, classes: int) -> nn.Module:
+        return Compact(self, classes)
+
+
+def _convolution(inputs: int, outputs: int, stride: tuple[int, int] = (1, 1)) -> nn.Sequential:
+    return nn.Sequential(
+        nn.Conv2d(inputs, outputs, 3, stride, padding=1, bias=False), nn.BatchNorm2d(outputs), nn.ReLU(inplace=True)
+    )
+
+
+class Compact(nn.Module):
+    def __init__(self, options: CompactOptions, classes: int) -> None:
+        super().__init__()
+        widths, units = options.widths, options.recurrent_units
+        self.encoder = nn.ModuleList(
+            _convolution(inputs, outputs, stride)
+            for (inputs, outputs), stride in zip(pairwise((2, *widths)), STRIDES, strict=True)
+        )
+        self.bottleneck = _convolution(widths[-1], widths[-1])
+        self.recurrent = nn.GRU(2 * widths[-1], units, batch_first=True, bidirectional=True)
+        self.context = nn.Linear(2 * units, widths[-1])
+        self.decoder = nn.ModuleList(_convolution(inputs, outputs) for inputs, outputs in pairwise(widths[::-1]))
+        self.head = nn.Conv2d(widths[0], 4 * classes, 3, padding=1)
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def forward(self, magnitudes: Tensor) -> Tensor:
+        freqs, frames = magnitudes.shape[-2:]
+        # The Nyquist bin borrows its neighbour's logits, which keeps the usual sizes a power of two.
+        log = (magnitudes[:, :-1] + 1e-3).log() / 2 + 0.5
+        log = F.pad(log, (0, -frames % FRAME_SHRINK, 0, -(freqs - 1) % FREQ_SHRINK))
+        height = torch.linspace(0, 1, log.shape[1], device=log.device).sqrt()[:, None] * 2 - 1
+        hidden = torch.stack([log, height.expand_as(log)], dim=-1).permute(0, 3, 1, 2)
+
+        skips = []
+        for layer in self.encoder:
+            hidden = layer(hidden)
+            skips.append(hidden)
+        hidden = self.bottleneck(skips.pop())
+        hidden = hidden + self._context(hidden)
+        for layer, stride in zip(self.decoder, STRIDES[:0:-1], strict=True):
+            hidden = F.interpolate(layer(hidden), scale_factor=stride) + skips.pop()
+
+        logits = F.pixel_shuffle(self.head(hidden).contiguous(), 2)[:, :, : freqs - 1, :frames]
+        return torch.cat([logits, logits[:, :, -1:]], dim=2)
+
+    def _context(self, hidden: Tensor) -> Tensor:
+        """(batch, feature, freq, frame) -> (batch, feature, 1, frame): what the whole clip says about each frame."""
+        pooled = torch.cat([hidden.mean(dim=2), hidden.amax(dim=2)], dim=1).transpose(1, 2)
+        with torch.autocast(hidden.device.type, enabled=False):
+            context: Tensor = self.context(self.recurrent(pooled.float())[0])
+        return context.transpose(1, 2)[:, :, None].to(hidden.dtype)

@@ -1,0 +1,84 @@
+"""Learn from weak labels through a classifier that judges each estimate (Pishdadian 2020, Eq. 4-19)."""
+
+from typing import Literal, Self
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from sepmodels import losses
+from sepmodels.batch import Batch
+from sepmodels.objectives.base import Objective, SeparatorObjectiveOptions
+from sepmodels.separator import Separator
+from sepmodels.stft import level, magnitude
+from sepmodels.tagger import Tagger
+
+
+class CriticOptions(SeparatorObjectiveOptions):
+    """The defaults are the published form."""
+
+    learns_from = ("taggers",)
+
+    name: Literal["critic"] = "critic"
+    strategy: Literal["fixed", "fine_tune", "joint"] = "fixed"
+    alpha: float = Field(100.0, ge=0)
+    class_weights: bool = True
+    mixture_loss: Literal["l1", "vanilla", "log"] = "l1"
+    evenness: float = Field(0.0, ge=0)
+
+    @property
+    def needs_softmax(self) -> bool:
+        return self.mixture_loss == "log" or self.evenness > 0
+
+    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective:
+        if tagger is None:
+            raise ValueError("the critic needs a tagger")
+        return Critic(self, separator, priors, tagger.spec.build() if self.strategy == "joint" else tagger)
+
+
+class Critic(Objective):
+    priors: Tensor
+
+    def __init__(self, options: CriticOptions, separator: Separator, priors: Tensor, tagger: Tagger) -> None:
+        super().__init__()
+        self.options = options
+        self.separator = separator
+        self.tagger = tagger.requires_grad_(options.strategy != "fixed")
+        self.register_buffer("priors", priors)
+        self.train()
+
+    def train(self, mode: bool = True) -> Self:
+        super().train(mode)
+        if self.options.strategy == "fixed":
+            # Only the norms: cuDNN refuses to backpropagate through an LSTM in evaluation mode.
+            for module in self.tagger.modules():
+                if isinstance(module, nn.BatchNorm2d):
+                    module.eval()
+        return self
+
+    def loss(self, batch: Batch, progress: float) -> Tensor:
+        """Eq. 11 for frame labels, Eq. 15 for clip labels."""
+        mixture = magnitude(self.separator.stft(batch.mixture)).contiguous()
+        mixture = mixture / level(mixture)
+        logits = self.separator.logits(mixture)
+        masks = self.separator.masks(logits)
+        classification = self._classification(masks * mixture[:, None], mixture, self.tagger.targets(batch))
+        return classification + self.options.alpha * self._mixture(logits, masks, mixture, batch.activity)
+
+    def _classification(self, estimates: Tensor, mixture: Tensor, targets: Tensor) -> Tensor:
+        weights = losses.class_weights(targets, self.priors) if self.options.class_weights else torch.ones_like(targets)
+        classes = estimates.shape[1]
+        # The mixture's own term has no gradient when the tagger is fixed.
+        judge_mixture = self.options.strategy != "fixed"
+        judged = torch.cat([estimates, mixture[:, None]], dim=1) if judge_mixture else estimates
+        logits = self.tagger.label_logits(judged.flatten(0, 1)).unflatten(0, judged.shape[:2])
+        loss = losses.estimate_classification(logits[:, :classes], targets, weights)
+        return loss + losses.classification(logits[:, classes], targets, weights) if judge_mixture else loss
+
+    def _mixture(self, logits: Tensor, masks: Tensor, mixture: Tensor, activity: Tensor) -> Tensor:
+        form = self.options.mixture_loss
+        distance = losses.mixture_log if form == "log" else losses.mixture_l1
+        loss = distance(masks, mixture, torch.ones_like(activity) if form == "vanilla" else activity)
+        if self.options.evenness:
+            loss = loss + self.options.evenness * losses.unevenness(logits, mixture, activity)
+        return loss

@@ -1,0 +1,117 @@
+"""Learn from weak labels by self-training, after RemixIT (Tzinis et al. 2022).
+
+A teacher, the moving average of the student, separates real clips, and may use only the classes that their labels
+allow. Its estimates are mixed anew, and the student learns to take those mixtures apart.
+"""
+
+from copy import deepcopy
+from typing import Literal, Self
+
+import torch
+from pydantic import Field, model_validator
+from torch import Tensor
+
+from sepmodels import losses
+from sepmodels.augment import AugmentOptions, augmented_mixture
+from sepmodels.batch import Batch
+from sepmodels.objectives.base import Objective, SeparatorObjectiveOptions
+from sepmodels.objectives.stem_pool import StemPool
+from sepmodels.separator import Separator
+from sepmodels.stft import magnitude
+from sepmodels.tagger import Tagger
+
+FORBIDDEN_LOGIT = -1e4
+
+
+class RemixOptions(SeparatorObjectiveOptions):
+    learns_from = ("frame_labels", "clip_labels")
+    validates_on_pairs = True
+
+    name: Literal["remix"] = "remix"
+    teacher_decay: float = Field(0.98, ge=0, lt=1)
+    teacher_sharpness: tuple[float, float] = (1.15, 1.5)
+    pool_size: int = Field(150, ge=1)
+    confidence_exponent: float = Field(6.0, ge=0)
+    min_sources: int = Field(2, ge=1)
+    max_sources: int = Field(4, ge=2)
+    augment: AugmentOptions = AugmentOptions()
+
+    @model_validator(mode="after")
+    def _sources_in_order(self) -> Self:
+        if self.min_sources > self.max_sources:
+            raise ValueError("min_sources may not exceed max_sources")
+        return self
+
+    @property
+    def needs_softmax(self) -> bool:
+        return True
+
+    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective:
+        return Remix(self, separator)
+
+
+class Remix(Objective):
+    steps: Tensor
+
+    def __init__(self, options: RemixOptions, separator: Separator) -> None:
+        super().__init__()
+        self.options = options
+        self.separator = separator
+        self.teacher = deepcopy(separator).requires_grad_(False)
+        self.pool = StemPool(len(separator.spec.classes), options.pool_size, separator.spec.clip_samples)
+        self.register_buffer("steps", torch.tensor(0))
+
+    def loss(self, batch: Batch, progress: float) -> Tensor:
+        if self.training:
+            self._update_teacher()
+            self._pool_estimates(batch, progress)
+        if not (self.training and self.pool.filled().any()):
+            return self._label_disagreement(batch)
+        present = self._choose_classes(len(batch.mixture))
+        sources = self.pool.draw(present.nonzero()[:, 1], self.options.confidence_exponent)
+        mixture, powers = augmented_mixture(sources, present, self.separator.stft, self.options.augment)
+        return losses.mask_cross_entropy(self.separator.logits(mixture), mixture, powers)
+
+    def _label_disagreement(self, batch: Batch) -> Tensor:
+        mixture = magnitude(self.separator.stft(batch.mixture))
+        return losses.mixture_log(self.separator.logits(mixture).softmax(dim=1), mixture, batch.activity)
+
+    @torch.no_grad()
+    def _update_teacher(self) -> None:
+        self.steps += 1
+        # A short memory at first, so that the random initial weights are soon forgotten.
+        decay = min(self.options.teacher_decay, int(self.steps) / (int(self.steps) + 10))
+        teacher, student = self.teacher.state_dict(), self.separator.state_dict()
+        for name, average in teacher.items():
+            if average.is_floating_point():
+                average.lerp_(student[name], 1 - decay)
+
+    @torch.no_grad()
+    def _pool_estimates(self, batch: Batch, progress: float) -> None:
+        # Half a batch of clips gives about as many stems as the pool needs to stay fresh.
+        clips = -(-len(batch.mixture) // 2)
+        audio, activity = batch.mixture[:clips], batch.activity[:clips]
+        tagged = activity.amax(dim=-1) > 0
+        if not tagged.any():
+            return
+        # One level per source, however loud or crowded its clip was.
+        rms = audio.square().mean(dim=1, keepdim=True).sqrt().clamp_min(1e-9)
+        spectrogram = self.teacher.stft(audio / rms * tagged.sum(dim=1, keepdim=True).sqrt())
+        mixture = magnitude(spectrogram).contiguous()
+
+        first, last = self.options.teacher_sharpness
+        logits = self.teacher.eval().logits(mixture) * (first + (last - first) * progress)
+        allowed = activity[:, :, None]
+        masks = ((logits + (1 - allowed) * FORBIDDEN_LOGIT).softmax(dim=1) * allowed)[tagged]
+        clip_indices, class_indices = tagged.nonzero().unbind(dim=1)
+        estimates = masks * mixture[clip_indices]
+        confidences = (masks * estimates).sum(dim=(1, 2)) / estimates.sum(dim=(1, 2)).clamp_min(losses.TINY)
+        stems = self.teacher.stft.inverse(masks * spectrogram[clip_indices], audio.shape[-1])
+        self.pool.add(class_indices, stems, confidences)
+
+    def _choose_classes(self, mixtures: int) -> Tensor:
+        """Boolean (batch, class): a few different classes for each new mixture."""
+        filled = self.pool.filled()
+        counts = torch.randint(self.options.min_sources, self.options.max_sources + 1, (mixtures, 1))
+        ranks = (torch.rand(mixtures, len(filled), device=filled.device) + ~filled).argsort(dim=1).argsort(dim=1)
+        return (ranks < counts.to(filled.device)) & filled

@@ -1,0 +1,60 @@
+"""Learn from stems: the upper bound for the weak objectives (Pishdadian 2020, Eq. 3 and 17)."""
+
+from typing import Literal, Self
+
+import torch
+from pydantic import model_validator
+from torch import Tensor
+
+from sepmodels import losses
+from sepmodels.augment import AugmentOptions, augmented_mixture
+from sepmodels.batch import Batch
+from sepmodels.objectives.base import Objective, SeparatorObjectiveOptions
+from sepmodels.separator import Separator
+from sepmodels.stft import magnitude, power
+from sepmodels.tagger import Tagger
+
+
+class StrongOptions(SeparatorObjectiveOptions):
+    learns_from = ("stems",)
+
+    name: Literal["strong"] = "strong"
+    loss: Literal["cross_entropy", "l1"] = "cross_entropy"
+    class_weights: bool = False
+    augment: AugmentOptions | None = AugmentOptions()
+
+    @model_validator(mode="after")
+    def _labels_stay_aligned(self) -> Self:
+        if self.class_weights and self.augment:
+            raise ValueError("class_weights follow the frame labels, which augment moves; set augment to null")
+        return self
+
+    @property
+    def needs_softmax(self) -> bool:
+        return self.loss == "cross_entropy"
+
+    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective:
+        return Strong(self, separator, priors)
+
+
+class Strong(Objective):
+    priors: Tensor
+
+    def __init__(self, options: StrongOptions, separator: Separator, priors: Tensor) -> None:
+        super().__init__()
+        self.options = options
+        self.separator = separator
+        self.register_buffer("priors", priors)
+
+    def loss(self, batch: Batch, progress: float) -> Tensor:
+        stft, present = self.separator.stft, batch.stems.abs().amax(dim=-1) > 0
+        if self.training and self.options.augment and present.any():
+            mixture, powers = augmented_mixture(batch.stems[present], present, stft, self.options.augment)
+        else:
+            mixture, powers = magnitude(stft(batch.mixture)), power(stft(batch.stems))
+        logits = self.separator.logits(mixture)
+        weights = losses.class_weights(batch.activity, self.priors) if self.options.class_weights else None
+        if self.options.loss == "cross_entropy":
+            return losses.mask_cross_entropy(logits, mixture, powers, weights)
+        weights = torch.ones_like(batch.activity) if weights is None else weights
+        return losses.magnitude_l1(self.separator.masks(logits), mixture, powers.sqrt(), weights)

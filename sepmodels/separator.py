@@ -1,0 +1,51 @@
+"""A class-wise separator: waveform in, a waveform per class out, around a mask network."""
+
+from typing import Literal
+
+from pydantic import Field
+from torch import Tensor, nn
+
+from sepmodels.networks import NetworkOptions
+from sepmodels.options import Options
+from sepmodels.stft import Stft, StftOptions, level, power
+
+
+class SeparatorSpec(Options):
+    """All that inference needs besides the weights."""
+
+    kind: Literal["separator"] = "separator"
+    network: NetworkOptions
+    stft: StftOptions
+    rate_hz: int = Field(gt=0)
+    classes: tuple[str, ...] = Field(min_length=1)
+    clip_samples: int = Field(gt=0)
+    sharpness: float = Field(1.0, gt=0)
+
+    def build(self) -> "Separator":
+        return Separator(self)
+
+
+class Separator(nn.Module):
+    def __init__(self, spec: SeparatorSpec) -> None:
+        super().__init__()
+        self.spec = spec
+        self.stft = Stft(spec.stft)
+        self.network = spec.network.build(spec.stft.freqs, len(spec.classes))
+
+    def logits(self, magnitudes: Tensor) -> Tensor:
+        """(batch, freq, frame) -> (batch, class, freq, frame)"""
+        logits: Tensor = self.network(magnitudes / level(magnitudes))
+        return logits.float()
+
+    def masks(self, logits: Tensor) -> Tensor:
+        return logits.softmax(dim=1) if self.spec.network.masks == "softmax" else logits.sigmoid()
+
+    def forward(self, audio: Tensor) -> Tensor:
+        """(batch, channel, sample) -> (batch, class, channel, sample)
+
+        Channels share their masks, which keeps the spatial image. The masks come from the channels' mean power,
+        because a downmix would cancel whatever is out of phase.
+        """
+        spectrogram = self.stft(audio)
+        masks = self.masks(self.spec.sharpness * self.logits(power(spectrogram).mean(dim=1).sqrt()))
+        return self.stft.inverse(masks[:, :, None] * spectrogram[:, None], audio.shape[-1])

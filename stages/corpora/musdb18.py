@@ -1,0 +1,71 @@
+"""MUSDB18 (Rafii et al. 2017): `train/` and `test/`, with a `.stem.mp4` or a folder of WAVs per song."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from stages.audio import Samples, read_mono
+from stages.corpora.base import Corpus, Label, Recording, require_folder
+from stages.corpora.splits import hold_out
+from stages.dataset.records import AudioOptions, Clip, Event, Split
+
+STREAMS = {"drums": 1, "bass": 2, "other": 3, "vocals": 4}
+# The split of the musdb package.
+VALIDATION_SONGS = {
+    "ANiMAL - Rockshow",
+    "Actions - One Minute Smile",
+    "Alexander Ross - Goodbye Bolero",
+    "Clara Berry And Wooldog - Waltz For My Victims",
+    "Fergessen - Nos Palpitants",
+    "James May - On The Line",
+    "Johnny Lokke - Promises & Lies",
+    "Leaf - Summerghost",
+    "Meaxic - Take A Step",
+    "Patrick Talbot - A Reason To Leave",
+    "Skelpolu - Human Mistakes",
+    "Traffic Experiment - Sirens",
+    "Triviul - Angelsaint",
+    "Young Griffo - Pennies",
+}
+
+
+class Musdb18(Corpus):
+    name: Literal["musdb18"] = "musdb18"
+    path: Path | None = None
+    classes: tuple[Literal["bass", "drums", "other", "vocals"], ...] = Field(("bass", "drums", "vocals"), min_length=2)
+    silence_dbfs: float = -60.0
+    """A stem with a lower RMS level in a clip is not tagged there."""
+
+    def inputs(self) -> list[Path]:
+        return [require_folder("MUSDB18", self.path, ("musdb18hq", "musdb18", "MUSDB18-HQ", "MUSDB18"), "train/* - *")]
+
+    def recordings(self, seed: int) -> list[Recording]:
+        (folder,) = self.inputs()
+        labels = tuple(Label(label) for label in self.classes)
+        recordings = []
+        for path in [*sorted(folder.glob("train/[!.]*")), *sorted(folder.glob("test/[!.]*"))]:
+            if path.is_dir() or path.name.endswith(".stem.mp4"):
+                song = path.name.removesuffix(".stem.mp4")
+                split: Split = "validation" if song in VALIDATION_SONGS else "train"
+                split = "test" if path.parent.name == "test" else split
+                recordings.append(Recording(path, f"{path.parent.name}/{path.name}", song, labels, split, seconds=240))
+        if any(recording.split == "validation" for recording in recordings):
+            return recordings
+        return hold_out(recordings, "validation", len(VALIDATION_SONGS) / 100, seed)
+
+    def clips(self, recording: Recording, audio: AudioOptions) -> Iterator[Clip]:
+        """Training songs in clips without overlap, test songs whole. The mixture is the sum of the chosen stems."""
+        song: dict[str, Samples] = {label: _read_stem(recording.path, label, audio.rate_hz) for label in self.classes}
+        samples = min(len(stem) for stem in song.values())
+        size = samples if recording.split == "test" else audio.clip_samples
+        for start in range(0, samples - size + 1, size):
+            stems = {label: stem[start : start + size] for label, stem in song.items()}
+            tags = [Event(label) for label, stem in stems.items() if np.mean(stem**2) > 10 ** (self.silence_dbfs / 10)]
+            yield Clip(np.sum(list(stems.values()), axis=0), tags, recording.file, recording.source, start, stems)
+
+
+def _read_stem(song: Path, label: str, rate_hz: int) -> Samples:
+    return read_mono(song / f"{label}.wav", rate_hz) if song.is_dir() else read_mono(song, rate_hz, STREAMS[label])

@@ -1,0 +1,67 @@
+"""WebDataset tars of float WAVs, read by byte range so that any clip can be reached at once."""
+
+import hashlib
+import io
+import tarfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypedDict
+
+import numpy as np
+import soundfile
+from numpy.typing import NDArray
+from scipy.io import wavfile
+
+from sepmodels.atomic import atomic
+from sepmodels.errors import WeaksepError
+
+
+class Location(TypedDict):
+    shard: str
+    """Relative to the manifest's folder."""
+    offset: int
+    size: int
+
+
+class ShardWriter:
+    def __init__(self, tar: tarfile.TarFile, name: str, rate_hz: int) -> None:
+        self._tar, self._name, self._rate_hz = tar, name, rate_hz
+
+    def add(self, member: str, audio: NDArray[np.float32]) -> Location:
+        encoded = io.BytesIO()
+        # Not libsndfile, which stamps float WAVs with the time and so changes their hash on every run.
+        wavfile.write(encoded, self._rate_hz, audio.astype(np.float32))
+        header = tarfile.TarInfo(member)
+        header.size = encoded.getbuffer().nbytes
+        offset = self._tar.offset + tarfile.BLOCKSIZE
+        encoded.seek(0)
+        self._tar.addfile(header, encoded)
+        return Location(shard=self._name, offset=offset, size=header.size)
+
+
+@contextmanager
+def write_shard(path: Path, rate_hz: int) -> Iterator[ShardWriter]:
+    with atomic(path) as partial, tarfile.open(partial, "w", format=tarfile.USTAR_FORMAT) as tar:
+        yield ShardWriter(tar, path.name, rate_hz)
+
+
+def shard_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read_audio(folder: Path, location: Location) -> NDArray[np.float32]:
+    """(sample,)"""
+    path = folder / location["shard"]
+    remedy = "Restore it with `dvc checkout --force`, or rebuild it with `dvc repro --force`."
+    try:
+        with path.open("rb") as file:
+            file.seek(location["offset"])
+            encoded = file.read(location["size"])
+        if len(encoded) < location["size"]:
+            raise WeaksepError(f"The shard {path} is cut short. {remedy}")
+        audio: NDArray[np.float32] = soundfile.read(io.BytesIO(encoded), dtype="float32")[0]
+    except (FileNotFoundError, soundfile.LibsndfileError) as error:
+        raise WeaksepError(f"The shard {path} is missing or damaged. {remedy}") from error
+    return audio

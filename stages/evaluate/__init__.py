@@ -1,0 +1,1 @@
+"""The evaluate stage: score a separator on the test split."""

@@ -1,0 +1,10 @@
+"""Settings of the evaluation."""
+
+from pydantic import Field
+
+from sepmodels.options import Options
+
+
+class EvaluateOptions(Options):
+    examples: int = Field(3, ge=0)
+    bootstrap_resamples: int = Field(1000, ge=10)

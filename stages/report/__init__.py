@@ -1,0 +1,1 @@
+"""The report stage: one self-contained page that compares the methods."""

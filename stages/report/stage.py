@@ -1,0 +1,64 @@
+"""Render the page, with its pictures and sounds inside it."""
+
+import base64
+import io
+from collections.abc import Mapping
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import soundfile
+
+from sepmodels.atomic import atomic
+from stages.audio import open_audio, read_mono
+from stages.report.table import describe_data, read_summaries, score_table
+from stages.results import read_json
+from stages.tracking import Tracker
+from stages.training.options import SeparatorEntry, TaggerEntry
+from stages.workspace import Workspace
+
+# Browsers play no higher rate reliably.
+HIGHEST_PLAYED_HZ = 48_000
+PLAYED_PEAK = 0.7
+
+
+def report(
+    workspace: Workspace, tracker: Tracker, separators: Mapping[str, SeparatorEntry], taggers: Mapping[str, TaggerEntry]
+) -> None:
+    summaries = read_summaries(workspace, separators)
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = pages.get_template("report.html.j2").render(
+        data=describe_data(summaries),
+        table=score_table(summaries),
+        summaries=summaries,
+        separators=separators,
+        taggers={name: (entry, read_json(workspace.metrics("pretrain", name))) for name, entry in taggers.items()},
+        picture=lambda method, file: _picture_uri(workspace.evaluation(method) / file),
+        sound=lambda method, file, mixture: _sound_uri(
+            *(workspace.evaluation(method) / name for name in (file, mixture))
+        ),
+    )
+    with atomic(workspace.report) as partial:
+        partial.write_text(page, encoding="utf-8")
+    for run in filter(None, (tracker, tracker.parent)):
+        run.log_artifact(workspace.report)
+        run.log_metrics({f"si_sdri_mean/{name}": each["scores"]["si_sdri_mean"] for name, each in summaries.items()})
+
+
+def _data_uri(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _picture_uri(path: Path) -> str:
+    return _data_uri("image/png" if path.suffix == ".png" else "image/jpeg", path.read_bytes())
+
+
+def _sound_uri(path: Path, mixture: Path) -> str:
+    """All sounds of one example get the gain that brings its mixture to a comfortable level."""
+    rate_hz = min(open_audio(path).rate_hz, HIGHEST_PLAYED_HZ)
+    gain = PLAYED_PEAK / max(np.abs(read_mono(mixture, rate_hz)).max(), 1e-9)
+    encoded = io.BytesIO()
+    soundfile.write(encoded, np.clip(gain * read_mono(path, rate_hz), -1, 1), rate_hz, "PCM_16", format="FLAC")
+    return _data_uri("audio/flac", encoded.getvalue())

@@ -1,0 +1,80 @@
+"""Run one stage of dvc.yaml: hand it the settings that it uses, inside an MLflow run."""
+
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pydantic_core import to_jsonable_python
+
+from sepmodels.errors import WeaksepError, suggest
+from stages.provenance import pipeline_id, provenance_tags
+from stages.settings import Settings, load_settings
+from stages.tracking import track_stage
+from stages.workspace import Workspace
+
+
+class Call(NamedTuple):
+    function: Callable[..., None]
+    arguments: dict[str, Any]
+    inputs: list[str]
+
+
+def run_stage(workspace: Workspace, stage: str, name: str = "") -> None:
+    settings = load_settings(workspace.params)
+    # Relative paths in the settings are relative to params.yaml.
+    os.chdir(workspace.root)
+    call = _call(settings, stage, name)
+    tags = provenance_tags(workspace, call.inputs)
+    title = f"{stage}@{name}" if name else stage
+    with track_stage(workspace, title, pipeline_id(), _resolved(settings), tags) as tracker:
+        tracker.log_settings(to_jsonable_python(call.arguments))
+        call.function(workspace, tracker, **call.arguments)
+
+
+def _resolved(settings: Settings) -> dict[str, Any]:
+    entries = {
+        "taggers": {name: settings.tagger(name) for name in settings.taggers},
+        "separators": {name: settings.separator(name) for name in settings.separators},
+    }
+    return settings.model_copy(update=entries).model_dump(mode="json")
+
+
+def _call(settings: Settings, stage: str, name: str) -> Call:
+    """Each stage is imported only when it runs: Lightning alone takes seconds."""
+    seed = {"seed": settings.seed}
+    named = {"name": name, **seed}
+    entries = {"pretrain": settings.taggers, "train": settings.separators, "evaluate": settings.separators}
+    if stage in entries and name not in entries[stage]:
+        raise WeaksepError(f"params.yaml has no entry '{name}' for {stage}. {suggest(name, entries[stage])}")
+    match stage:
+        case "ingest":
+            from stages.ingest import ingest
+
+            return Call(ingest, {"corpus": settings.corpus, "audio": settings.audio, **seed}, [])
+        case "synthesize":
+            from stages.synthesize.stage import synthesize
+
+            return Call(synthesize, {"options": settings.synthesize, **seed}, ["corpus"])
+        case "pretrain":
+            from stages.pretrain import pretrain
+
+            tagger = settings.tagger(name)
+            return Call(pretrain, {"entry": tagger, "stft": settings.stft, **named}, ["audio", tagger.learns_from])
+        case "train":
+            from stages.train import train
+
+            entry = settings.separator(name)
+            return Call(train, {"entry": entry, "stft": settings.stft, **named}, ["audio", entry.learns_from])
+        case "evaluate":
+            from stages.evaluate.stage import evaluate
+
+            return Call(
+                evaluate, {"options": settings.evaluate, **named}, ["audio", "stems", f"models/{name}.safetensors"]
+            )
+        case "report":
+            from stages.report.stage import report
+
+            methods = {name: settings.separator(name) for name in settings.separators}
+            evaluations = [f"evaluation/{name}" for name in methods]
+            return Call(report, {"separators": methods, "taggers": settings.taggers}, evaluations)
+    raise WeaksepError(f"There is no stage '{stage}'. `dvc stage list` shows them.")

@@ -1,0 +1,88 @@
+"""params.yaml as typed settings, checked as a whole before anything runs."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StringConstraints, ValidationError, model_validator
+
+from sepmodels.errors import WeaksepError, suggest
+from sepmodels.options import Options
+from sepmodels.stft import StftOptions
+from stages.corpora import CorpusOptions
+from stages.dataset.records import AudioOptions
+from stages.evaluate.options import EvaluateOptions
+from stages.params import read_yaml
+from stages.synthesize.options import SynthesizeOptions
+from stages.training.options import SeparatorEntry, TaggerEntry, TrainingOptions
+
+# Names end up in DVC's stage names, in commands and in paths.
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")]
+
+
+class Settings(Options):
+    seed: int = Field(ge=0)
+    audio: AudioOptions
+    corpus: CorpusOptions
+    synthesize: SynthesizeOptions
+    stft: StftOptions
+    training: TrainingOptions
+    taggers: dict[Name, TaggerEntry]
+    separators: dict[Name, SeparatorEntry] = Field(min_length=1)
+    evaluate: EvaluateOptions
+
+    def tagger(self, name: str) -> TaggerEntry:
+        """The entry, with the shared training settings filled in."""
+        entry = self.taggers[name]
+        return entry.model_copy(update={"training": self.training.overridden_by(entry.training)})
+
+    def separator(self, name: str) -> SeparatorEntry:
+        """The entry, with the shared training settings filled in."""
+        entry = self.separators[name]
+        return entry.model_copy(update={"training": self.training.overridden_by(entry.training)})
+
+    @model_validator(mode="after")
+    def _entries_can_run(self) -> Self:
+        for name, entry in self.separators.items():
+            if entry.tagger is not None and entry.tagger not in self.taggers:
+                remedy = suggest(entry.tagger, self.taggers) if self.taggers else "Add one under `taggers`."
+                raise ValueError(
+                    f"separators.{name} learns from the tagger '{entry.tagger}', which is not listed. {remedy}"
+                )
+        budgets = {f"taggers.{name}": self.tagger(name).training for name in self.taggers}
+        budgets |= {f"separators.{name}": self.separator(name).training for name in self.separators}
+        for name, training in budgets.items():
+            if not (training.max_steps or training.max_minutes):
+                raise ValueError(f"{name} has no budget; set training.max_steps or training.max_minutes")
+        return self
+
+
+def check_settings(params: Mapping[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(params)
+    except ValidationError as error:
+        problems = "\n".join(f"  {_describe(problem, params)}" for problem in error.errors())
+        raise WeaksepError(f"These settings cannot be used (see docs/settings.md):\n{problems}") from error
+
+
+def load_settings(path: Path) -> Settings:
+    return check_settings(read_yaml(path))
+
+
+def _describe(problem: Mapping[str, Any], params: Any) -> str:
+    keys = []
+    for key in problem["loc"]:
+        # pydantic puts the chosen variant's name into the path, though it is no key of the file.
+        if isinstance(params, Mapping) and key not in params and params.get("name") == key:
+            continue
+        keys.append(str(key))
+        params = params.get(key) if isinstance(params, Mapping) else None
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        message = f"there is no such key. {suggest(keys[-1], _known_keys())}".split(" Choose from")[0]
+    return f"{'.'.join(keys)}: {message}" if keys else str(message)
+
+
+def _known_keys() -> set[str]:
+    schema = Settings.model_json_schema()
+    return {key for model in (schema, *schema["$defs"].values()) for key in model.get("properties", {})}

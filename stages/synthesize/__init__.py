@@ -1,0 +1,1 @@
+"""The synthesize stage: isolated events become scenes with stems and labels."""

@@ -1,0 +1,36 @@
+"""The native engine: the same loudness rule and fades as Scaper, without sox or temporary files."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import pyloudnorm
+
+from stages.audio import Samples
+from stages.dataset.records import BACKGROUND, DatasetInfo
+from stages.synthesize.scenes import Placement
+
+FADE_SECONDS = 0.01
+# The meter needs 0.4 s, so shorter audio is looped up to this length. It gives -inf for silence, hence the floor.
+SHORTEST_MEASURED_SECONDS = 0.5
+FLOOR_LUFS = -70.0
+
+_meter = cache(pyloudnorm.Meter)
+
+
+def loudness(audio: Samples, rate_hz: int) -> float:
+    loops = int(np.ceil(SHORTEST_MEASURED_SECONDS * rate_hz / len(audio)))
+    return max(float(_meter(rate_hz).integrated_loudness(np.tile(audio.astype(np.float64), loops))), FLOOR_LUFS)
+
+
+def render(scene: Sequence[Placement], info: DatasetInfo) -> dict[str, Samples]:
+    """A (sample,) stem for each class in the scene."""
+    fade = np.sin(np.linspace(0, np.pi / 2, int(FADE_SECONDS * info.rate_hz)))
+    stems = {placement.label: np.zeros(info.clip_samples, np.float32) for placement in scene}
+    for placement in scene:
+        event = placement.excerpt * 10 ** ((placement.lufs - loudness(placement.excerpt, info.rate_hz)) / 20)
+        if placement.label != BACKGROUND:
+            event[: len(fade)] *= fade
+            event[-len(fade) :] *= fade[::-1]
+        stems[placement.label][placement.onset_sample : placement.onset_sample + len(event)] += event
+    return stems

@@ -1,0 +1,135 @@
+"""Draw each scene's list of events, which either engine then renders."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from sepmodels.errors import WeaksepError
+from stages.audio import Samples, find_audio, read_mono
+from stages.dataset.reader import Clips
+from stages.dataset.records import BACKGROUND, SPLITS, Split, to_samples
+from stages.synthesize.options import SynthesizeOptions
+
+# An excerpt whose peak is further below its clip's would be a pause, amplified and labelled as the class.
+QUIETEST_EXCERPT = 0.1
+EXCERPT_TRIES = 10
+SOURCE_PEAK = 0.5
+
+
+@dataclass(frozen=True)
+class Placement:
+    """An excerpt of a source, and where and how loud it sounds in the scene."""
+
+    label: str
+    file: str
+    impulse_response: str | None
+    source: Samples
+    source_start_sample: int
+    onset_sample: int
+    samples: int
+    lufs: float
+
+    @property
+    def excerpt(self) -> Samples:
+        return self.source[self.source_start_sample : self.source_start_sample + self.samples]
+
+
+def draw_classes(rng: Generator, classes: Sequence[str], mean_events: float) -> list[str]:
+    """A zero-truncated Poisson number of events, each of a uniformly drawn class."""
+    while not (count := rng.poisson(mean_events)):
+        pass
+    return [classes[index] for index in rng.integers(len(classes), size=count)]
+
+
+class SceneDrawer:
+    def __init__(self, corpus: Path, split: Split, options: SynthesizeOptions, seed: int) -> None:
+        self._clips = Clips(corpus, split, "clip_labels")
+        self._by_class = {label: indices for label, indices in self._clips.by_class().items() if len(indices)}
+        self._options, self._seed = options, (seed, SPLITS.index(split))
+        self._backgrounds = _share_of(split, _files(options.backgrounds, "backgrounds"))
+        self._responses = _share_of(split, _files(options.impulse_responses, "impulse_responses"))
+        self._read = lru_cache(maxsize=64)(lambda path: _read_sounding(path, self.info.rate_hz))
+        self.info = self._clips.info
+
+    def draw(self, index: int) -> list[Placement]:
+        """A scene depends on the seed, the split and its index alone."""
+        rng = np.random.default_rng([*self._seed, index])
+        scene = [
+            self._event(rng, label) for label in draw_classes(rng, list(self._by_class), self._options.mean_events)
+        ]
+        return [*scene, self._background(rng)] if self._backgrounds else scene
+
+    def _event(self, rng: Generator, label: str) -> Placement:
+        index = int(rng.choice(self._by_class[label]))
+        source, response = self._clips.audio(index), None
+        if self._responses:
+            from scipy.signal import fftconvolve
+
+            response = self._responses[rng.integers(len(self._responses))]
+            impulse = self._read(response)
+            # Without the delay before the direct sound, which would shift the event away from its label.
+            source = fftconvolve(source, impulse)[np.abs(impulse).argmax() :][: len(source)]
+
+        shortest, longest = (
+            min(to_samples(seconds, self.info.rate_hz), self.info.clip_samples)
+            for seconds in self._options.event_seconds
+        )
+        source = _normalised(np.pad(source, (0, max(0, shortest - len(source)))))
+        samples = min(int(rng.integers(shortest, longest + 1)), len(source))
+        return Placement(
+            label=label,
+            file=self._clips.row(index)["file"],
+            impulse_response=response.name if response else None,
+            source=source,
+            source_start_sample=_sounding_start(rng, source, samples),
+            onset_sample=int(rng.integers(self.info.clip_samples - samples + 1)),
+            samples=samples,
+            lufs=rng.uniform(*self._options.event_lufs),
+        )
+
+    def _background(self, rng: Generator) -> Placement:
+        path = self._backgrounds[rng.integers(len(self._backgrounds))]
+        audio, samples = self._read(path), self.info.clip_samples
+        looped = np.take(audio, rng.integers(len(audio)) + np.arange(samples), mode="wrap")
+        lufs = rng.uniform(*self._options.background_lufs)
+        return Placement(BACKGROUND, path.name, None, _normalised(looped), 0, 0, samples, lufs)
+
+
+def _normalised(audio: Samples) -> Samples:
+    """Clear of both sox's clipping and the loudness meter's absolute gate."""
+    return np.asarray(audio * (SOURCE_PEAK / max(np.abs(audio).max(), 1e-12)), np.float32)
+
+
+def _sounding_start(rng: Generator, source: Samples, samples: int) -> int:
+    for start in rng.integers(len(source) - samples + 1, size=EXCERPT_TRIES):
+        if np.abs(source[start : start + samples]).max() >= QUIETEST_EXCERPT * SOURCE_PEAK:
+            return int(start)
+    return int(np.clip(np.abs(source).argmax() - samples // 2, 0, len(source) - samples))
+
+
+def _read_sounding(path: Path, rate_hz: int) -> Samples:
+    audio = np.trim_zeros(read_mono(path, rate_hz))
+    if not len(audio):
+        raise WeaksepError(f"{path} is silent. Take it out of the folders under `synthesize` in params.yaml.")
+    return audio
+
+
+def _files(paths: Sequence[Path], key: str) -> list[Path]:
+    files = []
+    for path in (path.expanduser() for path in paths):
+        if not (found := [path] if path.is_file() else find_audio(path)):
+            raise WeaksepError(f"synthesize.{key}: there is no audio at {path}. Give audio files or folders of them.")
+        files += found
+    return files
+
+
+def _share_of(split: Split, files: list[Path]) -> list[Path]:
+    """Four fifths for training, in order so that takes of one recording stay together. Too few files are shared."""
+    if len(files) < len(SPLITS):
+        return files
+    held = max(1, len(files) // 10)
+    return {"train": files[: -2 * held], "validation": files[-2 * held : -held], "test": files[-held:]}[split]

@@ -1,0 +1,1 @@
+"""Train audio source separators from weak labels."""

@@ -1,0 +1,3 @@
+from weaksep.cli import main
+
+main()

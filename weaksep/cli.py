@@ -1,0 +1,32 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from sepmodels.errors import WeaksepError
+from weaksep.commands import pipeline, scoring, separating
+
+app = typer.Typer(
+    help="Train audio source separators from weak labels.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (pipeline.init, pipeline.run, pipeline.ui, separating.separate, scoring.score, pipeline.jams):
+    app.command()(command)
+app.command(hidden=True)(pipeline.stage)
+
+
+def main() -> None:
+    # Stopping by SIGTERM cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="weaksep")
+    except (WeaksepError, OSError) as error:
+        if os.environ.get("WEAKSEP_DEBUG"):
+            raise
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,93 @@
+"""Commands that make, run and show a workspace."""
+
+import os
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from sepmodels.errors import WeaksepError, suggest
+from stages.workspace import Workspace
+
+Recipe = Annotated[str | None, Option(help="A built-in recipe, such as esc10 or urban5, or a YAML file of overrides.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", "-S", metavar="KEY=VALUE", help="Change a setting, as in -S training.max_steps=1000. Repeatable."),
+]
+
+
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to make it.")],
+    recipe: Recipe = None,
+    overrides: Overrides = None,
+) -> None:
+    """Make a workspace: settings, the graph, and a git and DVC repository."""
+    import shlex
+
+    from weaksep.workspaces import initialise
+
+    initialise(folder, recipe, overrides or [])
+    print(f"Made {folder}. Its settings are in params.yaml. Next:\n  cd {shlex.quote(str(folder))} && weaksep run")
+
+
+def run(recipe: Recipe = None, overrides: Overrides = None) -> None:
+    """Run every stage that is out of date, as a Prefect flow.
+
+    -S saves its changes to params.yaml, as `dvc exp run -S` does. A recipe runs in runs/RECIPE, and leaves this
+    workspace's settings and outputs as they are.
+    """
+    from flows.launch import run_pipeline
+    from weaksep.summary import print_summary
+    from weaksep.workspaces import prepared
+
+    with prepared(recipe, overrides or []) as workspace:
+        run_pipeline(workspace, workspace.root.name)
+    print_summary(workspace)
+
+
+def ui(
+    prefect_port: Annotated[int, Option(min=0, max=65535)] = 4200,
+    mlflow_port: Annotated[int, Option(min=0, max=65535)] = 5000,
+) -> None:
+    """Serve the Prefect and MLflow UIs on this machine, until Ctrl-C."""
+    from flows.servers import user_interfaces
+
+    print("Starting the servers...", flush=True)
+    with user_interfaces(Workspace.find(), prefect_port, mlflow_port) as (addresses, servers):
+        for name, address in addresses.items():
+            print(f"{name}: {address}", flush=True)
+        while servers:
+            time.sleep(1)
+            for server in servers:
+                server.check_alive()
+
+
+def jams(
+    out: Annotated[Path, Argument(metavar="DIR", help="Where to write the JAMS files and their sources.")],
+    split: Annotated[str, Option(help="train, validation or test.")] = "test",
+    count: Annotated[int | None, Option(min=1, help="Only the first so many scenes.")] = None,
+) -> None:
+    """Export the workspace's scenes as JAMS files that Scaper renders."""
+    from stages.dataset.records import SPLITS
+    from stages.settings import load_settings
+    from stages.synthesize.stage import export_jams
+
+    workspace, out = Workspace.find(), out.resolve()
+    settings = load_settings(workspace.params)
+    if split not in SPLITS:
+        raise WeaksepError(f"There is no split '{split}'. {suggest(split, SPLITS)}")
+    if not settings.corpus.isolated:
+        raise WeaksepError(f"The {settings.corpus.name} corpus holds mixtures, so there are no scenes to export.")
+    scenes = getattr(settings.synthesize.scenes, split)
+    count = min(count or scenes, scenes)
+    os.chdir(workspace.root)
+    export_jams(workspace, settings.synthesize, settings.seed, split, count, out)
+    print(f"Wrote {count} scenes to {out}.")
+
+
+def stage(name: str, entry: Annotated[str, Argument()] = "") -> None:
+    """Run one stage, whatever its state. This is what dvc.yaml calls."""
+    from stages.runner import run_stage
+
+    run_stage(Workspace.find(), name, entry)

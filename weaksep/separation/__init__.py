@@ -1,0 +1,1 @@
+"""Separate files into files."""

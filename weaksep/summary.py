@@ -1,0 +1,31 @@
+"""What `weaksep run` prints at the end."""
+
+import os
+from collections.abc import Mapping, Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from stages.params import read_yaml
+from stages.report.table import describe_data, read_summaries, score_table
+from stages.workspace import Workspace
+
+
+def print_table(title: str, rows: Sequence[Mapping[str, str]]) -> None:
+    table = Table(title=Text(title))
+    for number, heading in enumerate(rows[0]):
+        table.add_column(Text(heading), justify="right" if number else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row.values()))
+    Console().print(table)
+
+
+def print_summary(workspace: Workspace) -> None:
+    summaries = read_summaries(workspace, read_yaml(workspace.params)["separators"])
+    print_table(f"Test scores in dB on {describe_data(summaries)}", score_table(summaries))
+    print(f"Report: {os.path.relpath(workspace.report)}")
+    for name, summary in summaries.items():
+        print(f"{name}\n  model: {os.path.relpath(workspace.model(name))}")
+        if summary["examples"]:
+            print(f"  stems: {os.path.relpath(workspace.evaluation(name) / 'stems')}")
