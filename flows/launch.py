@@ -2,10 +2,12 @@
 
 import os
 import time
+from contextlib import AbstractContextManager
 from typing import Any
 
-from filelock import AcquireReturnProxy, FileLock, Timeout
+from filelock import FileLock, Timeout
 
+from flows.graph import read_graph
 from flows.servers import HOST, prefect_api, prefect_environment
 from sepmodels.errors import WeaksepError
 from stages.workspace import Workspace
@@ -13,7 +15,7 @@ from stages.workspace import Workspace
 RECORDING_SECONDS = 15
 
 
-def run_lock(workspace: Workspace) -> AcquireReturnProxy:
+def run_lock(workspace: Workspace) -> AbstractContextManager[object]:
     """Held for a whole run, from before its settings are written."""
     (folder := workspace.root / ".dvc" / "tmp").mkdir(parents=True, exist_ok=True)
     try:
@@ -23,6 +25,8 @@ def run_lock(workspace: Workspace) -> AcquireReturnProxy:
 
 
 def run_pipeline(workspace: Workspace, title: str) -> None:
+    # A graph that DVC refuses is no run to record.
+    read_graph(workspace)
     with prefect_api(workspace) as api:
         # Prefect reads its settings when it is imported.
         os.environ.update(prefect_environment(workspace), PREFECT_API_URL=api)

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, cast
 from uuid import UUID
 
-from prefect import flow, get_run_logger, task
+from prefect import State, flow, get_run_logger, task
 from prefect.artifacts import create_progress_artifact, create_table_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
-from prefect.states import Completed, Failed, State
+from prefect.states import Completed, Failed
 
 from flows.graph import is_current, read_graph
 from flows.processes import child_process
@@ -77,7 +77,7 @@ def pipeline(root: Path) -> State[Any]:
     workspace = Workspace(root)
     states: dict[str, State[Any]] = {}
     for stage, needs in read_graph(workspace).items():
-        states[stage] = run_stage(root, stage, wait_for=[states[name] for name in needs], return_state=True)  # type: ignore[call-overload]
+        states[stage] = run_stage(root, stage, wait_for=[states[name] for name in needs], return_state=True)
         if not states[stage].is_completed():
             return Failed(message=states[stage].message)
     summaries = read_summaries(workspace, read_yaml(workspace.params)["separators"])

@@ -17,6 +17,10 @@ taggers:
     network: {name: crnn}
     magnitude_exponent: 0.5
     eq_db: 6.0
+  published:
+    learns_from: frame_labels
+    network: {name: crnn}
+    training: {max_steps: 1500}
 
 separators:
   strong:
@@ -36,3 +40,9 @@ separators:
     network: {name: compact}
     objective: {name: critic, mixture_loss: log, alpha: 12.5, evenness: 0.1}
     training: {max_steps: 1000, validate_every_steps: 250}
+  critic_published: # the paper's loss, masks and classifier input, on the small networks
+    learns_from: taggers/published
+    network: {name: compact, masks: sigmoid}
+    objective: {name: critic}
+    calibrate: false
+    training: {max_steps: 600, validate_every_steps: 200}

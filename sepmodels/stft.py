@@ -42,7 +42,8 @@ class Stft(nn.Module):
         """(..., sample) -> complex (..., freq, frame)"""
         size, hop = self.options.window_samples, self.options.hop_samples
         padded = nn.functional.pad(audio, (size // 2, size // 2 + -audio.shape[-1] % hop))
-        return torch.fft.rfft(padded.unfold(-1, size, hop) * self.window).transpose(-1, -2)
+        spectra: Tensor = torch.fft.rfft(padded.unfold(-1, size, hop) * self.window)
+        return spectra.transpose(-1, -2)
 
     def inverse(self, spectrogram: Tensor, samples: int) -> Tensor:
         """complex (..., freq, frame) -> (..., sample)"""

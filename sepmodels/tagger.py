@@ -47,7 +47,7 @@ class Tagger(nn.Module):
         """(batch, class, frame) -> (batch, class, 1): the logit of the largest (Eq. 20) or the mean probability."""
         if self.spec.pooling == "max":
             return frame_logits.amax(dim=-1, keepdim=True)
-        present, absent = nn.functional.logsigmoid(torch.stack([frame_logits, -frame_logits])).logsumexp(-1, True)
+        present, absent = (nn.functional.logsigmoid(sign * frame_logits).logsumexp(-1, True) for sign in (1, -1))
         return present - absent
 
     def label_logits(self, magnitudes: Tensor) -> Tensor:

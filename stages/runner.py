@@ -43,7 +43,7 @@ def _call(settings: Settings, stage: str, name: str) -> Call:
     """Each stage is imported only when it runs: Lightning alone takes seconds."""
     seed = {"seed": settings.seed}
     named = {"name": name, **seed}
-    entries = {"pretrain": settings.taggers, "train": settings.separators, "evaluate": settings.separators}
+    entries = {"pretrain": [*settings.taggers], "train": [*settings.separators], "evaluate": [*settings.separators]}
     if stage in entries and name not in entries[stage]:
         raise WeaksepError(f"params.yaml has no entry '{name}' for {stage}. {suggest(name, entries[stage])}")
     match stage:

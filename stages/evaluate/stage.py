@@ -52,7 +52,7 @@ def evaluate(workspace: Workspace, tracker: Tracker, name: str, options: Evaluat
 
 
 def _numbers(summary: dict[str, object]) -> dict[str, float]:
-    numbers = {}
+    numbers: dict[str, float] = {}
     for key, value in flatten(summary).items():
         numbers |= {f"{key}_low": value[0], f"{key}_high": value[1]} if isinstance(value, list) else {key: value}
     return numbers

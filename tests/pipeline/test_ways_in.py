@@ -59,7 +59,7 @@ def test_the_flow_shares_the_lock_file_and_shows_in_both_uis(tmp_path):
     assert not re.search(r'(src|href)="(?!data:)', workspace.report.read_text())
     assert not ran(shell("dvc", "repro", cwd=tmp_path))
 
-    change(workspace, "synthesize.backgrounds=[dvc.yaml]")
+    change(workspace, "synthesize.backgrounds=[.gitignore]")
     assert "not audio" in shell("weaksep", "run", cwd=tmp_path, status=1)
 
     command = ["weaksep", "ui", "--prefect-port", "0", "--mlflow-port", "0"]

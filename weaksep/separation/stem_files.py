@@ -29,7 +29,7 @@ class StemFiles:
         self.source, self._folder, self._outputs, self._highest_hz = source, folder, outputs, highest_hz
         folder.parent.mkdir(parents=True, exist_ok=True)
         # Beside the output, since /tmp is often small or lies in memory.
-        self._spool = SpooledTemporaryFile(IN_MEMORY_BYTES, dir=folder.parent)  # noqa: SIM115
+        self._spool = SpooledTemporaryFile(IN_MEMORY_BYTES, dir=str(folder.parent))  # noqa: SIM115
         self._block_samples: list[int] = []
         self._meter = ActivityMeter(source.rate_hz)
 
