@@ -5,6 +5,7 @@ stages:
     deps:
       - stages/ingest.py
       - stages/corpora
+      - stages/labels
       - stages/audio.py
       - stages/dataset
     params: [seed, audio, corpus]

@@ -55,4 +55,5 @@ separators:
 
 evaluate:
   examples: 3 # scenes to look at and listen to in the report
+  pairs: 200 # sums of two test clips, for the score that needs no stems
   bootstrap_resamples: 1000

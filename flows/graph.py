@@ -1,7 +1,5 @@
 """Read the graph from DVC."""
 
-from graphlib import TopologicalSorter
-
 from dvc.exceptions import DvcException
 from dvc.repo import Repo
 
@@ -22,7 +20,18 @@ def read_graph(workspace: Workspace) -> dict[str, list[str]]:
             }
     except DvcException as error:
         raise WeaksepError(f"DVC cannot read the pipeline: {error}") from error
-    return {stage: needs[stage] for stage in TopologicalSorter(needs).static_order()}
+    ordered: dict[str, list[str]] = {}
+
+    def visit(stage: str) -> None:
+        if stage not in ordered:
+            for need in sorted(needs[stage], key=list(needs).index):
+                visit(need)
+            ordered[stage] = needs[stage]
+
+    # Depth first from the end, so that each separator is scored before the next one trains.
+    for stage in reversed(needs):
+        visit(stage)
+    return ordered
 
 
 def is_current(workspace: Workspace, stage: str) -> bool:

@@ -17,7 +17,7 @@ from flows.processes import child_process
 from stages.params import read_yaml
 from stages.progress import PROGRESS_LINE, progress
 from stages.provenance import FLOW_RUN_VARIABLE
-from stages.report.table import describe_data, read_summaries, score_table
+from stages.report.table import read_summaries, score_tables
 from stages.workspace import Workspace, tool_environment
 
 # What DVC says around every stage, which would bury the stage's own output.
@@ -81,5 +81,6 @@ def pipeline(root: Path) -> State[Any]:
         if not states[stage].is_completed():
             return Failed(message=states[stage].message)
     summaries = read_summaries(workspace, read_yaml(workspace.params)["separators"])
-    create_table_artifact(score_table(summaries), "scores", f"Test scores in dB on {describe_data(summaries)}")
+    for table in score_tables(summaries):
+        create_table_artifact(table.rows, f"scores-{table.protocol}", table.title)
     return Completed()

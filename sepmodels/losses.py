@@ -75,8 +75,8 @@ def classification(logits: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
 def estimate_classification(logits: Tensor, activity: Tensor, weights: Tensor) -> Tensor:
     """Eq. 9, 14 and 19, summed over the estimates: estimate i should hold class i where that is active, and no other.
 
-    `logits` is (batch, class of the estimate, class scored, frame).
+    `logits` is (batch, class of the estimate, class scored, frame). A further estimate, the background, holds no class.
     """
-    classes = activity.shape[1]
-    targets = torch.eye(classes, device=activity.device)[:, :, None] * activity[:, None]
-    return classification(logits.flatten(1, 2), targets.flatten(1, 2), weights.repeat(1, classes, 1))
+    estimates, classes = logits.shape[1:3]
+    targets = torch.eye(estimates, classes, device=activity.device)[:, :, None] * activity[:, None]
+    return classification(logits.flatten(1, 2), targets.flatten(1, 2), weights.repeat(1, estimates, 1))

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 from torch import Tensor, nn
 
+from sepmodels.classes import BACKGROUND
 from sepmodels.networks import NetworkOptions
 from sepmodels.options import Options
 from sepmodels.stft import Stft, StftOptions, level, power
@@ -20,6 +21,11 @@ class SeparatorSpec(Options):
     classes: tuple[str, ...] = Field(min_length=1)
     clip_samples: int = Field(gt=0)
     sharpness: float = Field(1.0, gt=0)
+
+    @property
+    def has_background(self) -> bool:
+        """If so, it is the last class."""
+        return self.classes[-1] == BACKGROUND
 
     def build(self) -> "Separator":
         return Separator(self)

@@ -18,7 +18,7 @@ SHARD_SAMPLES = 16_000_000
 
 
 def ingest(workspace: Workspace, tracker: Tracker, corpus: CorpusOptions, audio: AudioOptions, seed: int) -> None:
-    recordings = corpus.recordings(seed)
+    recordings = corpus.recordings(seed, audio)
     info = DatasetInfo(
         corpus=corpus.name,
         synthetic=corpus.synthetic,

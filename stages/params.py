@@ -13,7 +13,7 @@ from sepmodels.errors import WeaksepError, suggest
 
 # A recipe replaces these whole, so that it runs its own methods and not the default ones as well.
 ENTRY_LISTS = ("taggers", "separators")
-PATH_KEYS = {"corpus": ("path",), "synthesize": ("backgrounds", "impulse_responses")}
+PATH_KEYS = {"corpus": ("path", "audio", "labels"), "synthesize": ("backgrounds", "impulse_responses")}
 
 
 def templates() -> Path:

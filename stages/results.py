@@ -2,11 +2,14 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from sepmodels.atomic import atomic
+
+YOUTUBE_ID = re.compile(r"-[\w-]{10}[\w.-]*")
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -26,5 +29,7 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
 
 
 def spreadsheet_text(cell: object) -> object:
-    """Keep a spreadsheet from running text as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    """Keep a spreadsheet from running text as a formula. A YouTube id such as --4gqARaEJE runs nothing."""
+    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) and not YOUTUBE_ID.fullmatch(cell):
+        return f"'{cell}"
+    return cell

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, MutableMapping
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,13 @@ def create_workspace(root: Path, params: Mapping[str, Any], header: str = "") ->
             with (root / name).open("a") as file:
                 file.write(f"\n{content}")
     write_yaml(workspace.params, params, header)
-    _write_graph(workspace, settings, [])
+    with chdir(workspace.root):
+        try:
+            corpus_inputs = settings.corpus.inputs()
+        except WeaksepError:
+            # The corpus may be put in place later; `weaksep run` then adds it.
+            corpus_inputs = []
+    _write_graph(workspace, settings, corpus_inputs)
     if not (root / ".git").exists():
         # `dvc exp run` needs a commit to start from.
         with Repo.init(str(workspace.root)) as repo:

@@ -49,6 +49,8 @@ class Settings(Options):
                 raise ValueError(
                     f"separators.{name} learns from the tagger '{entry.tagger}', which is not listed. {remedy}"
                 )
+            if entry.learns_from == "stems" and not self.corpus.has_stems:
+                raise ValueError(f"separators.{name} learns from stems, which this corpus lacks; use a weak objective")
         budgets = {f"taggers.{name}": self.tagger(name).training for name in self.taggers}
         budgets |= {f"separators.{name}": self.separator(name).training for name in self.separators}
         for name, training in budgets.items():

@@ -4,6 +4,8 @@ from typing import cast
 
 import torch
 
+from sepmodels.classes import BACKGROUND
+from sepmodels.errors import WeaksepError
 from sepmodels.model_file import load_model, save_model
 from sepmodels.separator import SeparatorSpec
 from sepmodels.stft import StftOptions
@@ -30,10 +32,12 @@ def train(
         Clips(workspace.outputs, "validation", supervision),
     )
     info = training.info
+    classes = (*info.classes, BACKGROUND) if entry.background else info.classes
+    if len(classes) < 2:
+        raise WeaksepError(f"One class cannot be separated from itself. Set separators.{name}.background to true.")
     separator = SeparatorSpec(
-        network=entry.network, stft=stft, rate_hz=info.rate_hz, classes=info.classes, clip_samples=info.clip_samples
+        network=entry.network, stft=stft, rate_hz=info.rate_hz, classes=classes, clip_samples=info.clip_samples
     ).build()
-    classes = separator.spec.classes
 
     pairs = list(disjoint_pairs(validation, entry.training.validation_clips, seed))
     enough_pairs = len(pairs) >= FEWEST_PAIRS

@@ -8,4 +8,4 @@ training: {max_steps: 3, batch_size: 2}
 separators:
   remix: {learns_from: clip_labels, network: {name: compact}, objective: {name: remix}}
   critic: {learns_from: taggers/frame, network: {name: compact}, objective: {name: critic}}
-evaluate: {examples: 1, bootstrap_resamples: 20}
+evaluate: {examples: 1, pairs: 4, bootstrap_resamples: 20}

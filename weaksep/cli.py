@@ -7,7 +7,7 @@ import sys
 import typer
 
 from sepmodels.errors import WeaksepError
-from weaksep.commands import pipeline, scoring, separating
+from weaksep.commands import labelling, pipeline, scoring, separating
 
 app = typer.Typer(
     help="Train audio source separators from weak labels.",
@@ -16,7 +16,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (pipeline.init, pipeline.run, pipeline.ui, separating.separate, scoring.score, pipeline.jams):
+for command in (
+    pipeline.init,
+    labelling.labels,
+    labelling.check,
+    pipeline.run,
+    pipeline.ui,
+    separating.separate,
+    scoring.score,
+    pipeline.jams,
+):
     app.command()(command)
 app.command(hidden=True)(pipeline.stage)
 
@@ -25,7 +34,7 @@ def main() -> None:
     # Stopping by SIGTERM cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="weaksep")
+        app(separating.with_default_events(sys.argv[1:]), prog_name="weaksep")
     except (WeaksepError, OSError) as error:
         if os.environ.get("WEAKSEP_DEBUG"):
             raise

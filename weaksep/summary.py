@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stages.params import read_yaml
-from stages.report.table import describe_data, read_summaries, score_table
+from stages.report.table import NOTHING_SCORED, read_summaries, score_tables
 from stages.workspace import Workspace
 
 
@@ -23,7 +23,10 @@ def print_table(title: str, rows: Sequence[Mapping[str, str]]) -> None:
 
 def print_summary(workspace: Workspace) -> None:
     summaries = read_summaries(workspace, read_yaml(workspace.params)["separators"])
-    print_table(f"Test scores in dB on {describe_data(summaries)}", score_table(summaries))
+    for table in (tables := score_tables(summaries)):
+        print_table(table.title, table.rows)
+    if not tables:
+        print(NOTHING_SCORED)
     print(f"Report: {os.path.relpath(workspace.report)}")
     for name, summary in summaries.items():
         print(f"{name}\n  model: {os.path.relpath(workspace.model(name))}")

@@ -1,10 +1,13 @@
 """From the flags of `init` and `run` to a workspace with its settings written."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import chdir, contextmanager
 from pathlib import Path
 
 from flows.launch import run_lock
+from sepmodels.errors import WeaksepError
+from stages.corpora.own import OwnRecordings
+from stages.labels.reading import read_labels
 from stages.params import anchor_paths, apply_overrides, read_yaml, recipe_params, write_yaml
 from stages.scaffold import create_workspace, refresh_graph
 from stages.settings import check_settings
@@ -15,9 +18,24 @@ RECIPE_HEADER = (
 )
 
 
-def initialise(folder: Path, recipe: str | None, overrides: Sequence[str]) -> Workspace:
-    params = recipe_params(recipe)
+def initialise(
+    folder: Path, recipe: str | None, overrides: Sequence[str], own: Mapping[str, object] | None = None
+) -> Workspace:
+    """`own` holds the corpus settings for a user's recordings."""
+    params = recipe_params(recipe or ("recordings" if own else None))
+    if own:
+        params["corpus"] = {"name": "recordings", **own}
     apply_overrides(params, overrides)
+    if isinstance(corpus := check_settings(params).corpus, OwnRecordings):
+        # Now, while the flags that settle an unclear file are still at hand.
+        rows = read_labels(corpus.inputs()[-1], corpus).rows
+        classes = sorted({row.label for row in rows} - {""})
+        shown = ", ".join(classes[:20]) + ", ..." * (len(classes) > 20)
+        print(f"The labels name {len({row.file for row in rows})} recordings and {len(classes)} classes: {shown}")
+        if any(folder.resolve().is_relative_to(path.resolve()) for path in corpus.inputs()):
+            raise WeaksepError(
+                f"{folder} lies among the recordings, so its stems would pass for more. Choose a folder outside."
+            )
     anchor_paths(params, Path.cwd(), folder)
     return create_workspace(folder, params)
 

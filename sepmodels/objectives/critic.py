@@ -66,7 +66,9 @@ class Critic(Objective):
         return classification + self.options.alpha * self._mixture(logits, masks, mixture, batch.activity)
 
     def _classification(self, estimates: Tensor, mixture: Tensor, targets: Tensor) -> Tensor:
-        weights = losses.class_weights(targets, self.priors) if self.options.class_weights else torch.ones_like(targets)
+        # The tagger does not score the background.
+        targets, priors = targets[:, : len(self.tagger.spec.classes)], self.priors[: len(self.tagger.spec.classes)]
+        weights = losses.class_weights(targets, priors) if self.options.class_weights else torch.ones_like(targets)
         classes = estimates.shape[1]
         # The mixture's own term has no gradient when the tagger is fixed.
         judge_mixture = self.options.strategy != "fixed"

@@ -114,4 +114,8 @@ class Remix(Objective):
         filled = self.pool.filled()
         counts = torch.randint(self.options.min_sources, self.options.max_sources + 1, (mixtures, 1))
         ranks = (torch.rand(mixtures, len(filled), device=filled.device) + ~filled).argsort(dim=1).argsort(dim=1)
-        return (ranks < counts.to(filled.device)) & filled
+        present = (ranks < counts.to(filled.device)) & filled
+        if self.separator.spec.has_background and filled[-1]:
+            # As in real recordings, so that a sound which every class's clips share is taken for background.
+            present[:, -1] = True
+        return present

@@ -36,15 +36,18 @@ class Recording:
     labels: tuple[Label, ...]
     split: Split = "train"
     seconds: float = 5.0
-    """Roughly; it only sets how many recordings share a shard."""
+    """For a whole file, a rough figure will do: it then only sets how many recordings share a shard."""
+    start_seconds: float = 0.0
+    whole: bool = True
 
 
 class Corpus(Options, ABC):
     synthetic: ClassVar[bool] = False
     isolated: ClassVar[bool] = False
+    has_stems: ClassVar[bool] = True
 
     @abstractmethod
-    def recordings(self, seed: int) -> list[Recording]: ...
+    def recordings(self, seed: int, audio: AudioOptions) -> list[Recording]: ...
 
     @abstractmethod
     def clips(self, recording: Recording, audio: AudioOptions) -> Iterator[Clip]: ...

@@ -21,7 +21,7 @@ class Demo(Corpus):
     name: Literal["demo"] = "demo"
     clips_per_class: int = Field(100, ge=3)
 
-    def recordings(self, seed: int) -> list[Recording]:
+    def recordings(self, seed: int, audio: AudioOptions) -> list[Recording]:
         recordings = []
         for label in SOUNDS:
             for number in range(self.clips_per_class):

@@ -13,6 +13,7 @@ from stages.audio import find_audio
 from stages.corpora.base import DATA_VARIABLE, EventCorpus, Label, Recording, find_folder, require_folder
 from stages.corpora.download import cache_folder, download
 from stages.corpora.splits import Folds
+from stages.dataset.records import AudioOptions
 
 FOLDERS = ("esc10", "ESC-10", "ESC-10-master")
 MARKER = "[0-9][0-9][0-9] - */[0-9]-*"
@@ -32,7 +33,7 @@ class Esc10(EventCorpus):
             return [require_folder("ESC-10", self.path, FOLDERS, MARKER)]
         return [folder] if (folder := find_folder(None, FOLDERS, MARKER)) else []
 
-    def recordings(self, seed: int) -> list[Recording]:
+    def recordings(self, seed: int, audio: AudioOptions) -> list[Recording]:
         folder = next(iter(self.inputs()), None) or self._download()
         folded = []
         for path in find_audio(folder):

@@ -42,7 +42,7 @@ class Musdb18(Corpus):
     def inputs(self) -> list[Path]:
         return [require_folder("MUSDB18", self.path, ("musdb18hq", "musdb18", "MUSDB18-HQ", "MUSDB18"), "train/* - *")]
 
-    def recordings(self, seed: int) -> list[Recording]:
+    def recordings(self, seed: int, audio: AudioOptions) -> list[Recording]:
         (folder,) = self.inputs()
         labels = tuple(Label(label) for label in self.classes)
         recordings = []

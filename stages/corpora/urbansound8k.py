@@ -10,6 +10,7 @@ from sepmodels.errors import WeaksepError, suggest
 from stages.audio import find_audio
 from stages.corpora.base import EventCorpus, Label, Recording, require_folder
 from stages.corpora.splits import Folds
+from stages.dataset.records import AudioOptions
 
 METADATA = "metadata/UrbanSound8K.csv"
 
@@ -23,7 +24,7 @@ class UrbanSound8k(EventCorpus):
     def inputs(self) -> list[Path]:
         return [require_folder("UrbanSound8K", self.path, ("UrbanSound8K", "urban5"), METADATA)]
 
-    def recordings(self, seed: int) -> list[Recording]:
+    def recordings(self, seed: int, audio: AudioOptions) -> list[Recording]:
         (folder,) = self.inputs()
         rows = _read_rows(folder / METADATA)
         known = sorted({label for *_, label in rows})

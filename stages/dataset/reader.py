@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from sepmodels.classes import BACKGROUND
 from stages.dataset.manifests import read_manifest
 from stages.dataset.records import Event, Split
 from stages.dataset.shards import Location, read_audio
@@ -61,7 +62,7 @@ class Clips:
     def activity(self, index: int, classes: tuple[str, ...], hop_samples: int, frames: int) -> NDArray[np.float32]:
         """(class, frame): 1 in each frame that is the nearest to some sample of an event, and everywhere for a tag."""
         activity = np.zeros((len(classes), frames), np.float32)
-        for label, onset, offset in self.events(index):
+        for label, onset, offset in self.events(index) + [Event(BACKGROUND)] * (BACKGROUND in classes):
             if onset is None or offset is None:
                 activity[classes.index(label)] = 1
             else:

@@ -11,7 +11,6 @@ from sepmodels.options import Options
 
 Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = get_args(Split)
-BACKGROUND = "background"
 
 
 def to_samples(seconds: float, rate_hz: int) -> int:

@@ -1,14 +1,15 @@
 """What is scored: a mixture, the true sources in it, and the model's estimates of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from sepmodels.classes import BACKGROUND
 from sepmodels.separator import Separator
 from sepmodels.streaming import Samples, separate_array
+from stages.dataset.pairs import Pair
 from stages.dataset.reader import Clips
-from stages.dataset.records import BACKGROUND
 
 
 class Case(NamedTuple):
@@ -18,6 +19,8 @@ class Case(NamedTuple):
     """They sum to the mixture."""
     estimates: dict[str, Samples]
     """One for each reference that is scored."""
+    classes: dict[str, list[str]]
+    """The classes that each scored reference holds."""
 
 
 def _separate(model: Separator, mixture: Samples) -> dict[str, Samples]:
@@ -33,4 +36,15 @@ def stem_cases(model: Separator, clips: Clips) -> Iterator[Case]:
             mixture = clips.audio(index)
             stems = _separate(model, mixture)
             estimates = {label: stems[label] for label in references if label != BACKGROUND}
-            yield Case(clips.row(index)["key"], mixture, references, estimates)
+            yield Case(clips.row(index)["key"], mixture, references, estimates, {label: [label] for label in estimates})
+
+
+def pair_cases(model: Separator, pairs: Iterable[Pair]) -> Iterator[Case]:
+    """Each clip of a pair is a source, estimated as the sum of the stems of its tags."""
+    for number, pair in enumerate(pairs):
+        mixture = pair.sides.sum(axis=0)
+        rebuilt = pair.shares(model.spec.classes) @ np.stack(list(_separate(model, mixture).values()))
+        names = [" + ".join(sorted(tags)) or BACKGROUND for tags in pair.tags]
+        classes = {name: sorted(tags) for name, tags in zip(names, pair.tags, strict=True) if tags}
+        estimates = {name: audio for name, audio in zip(names, rebuilt, strict=True) if name in classes}
+        yield Case(f"pair-{number:06d}", mixture, dict(zip(names, pair.sides, strict=True)), estimates, classes)

@@ -20,12 +20,14 @@ RANGE_DB = 70
 
 def save_scatter(path: Path, rows: Sequence[SourceScore]) -> None:
     """Improvement against input, a panel for each of the commonest classes."""
-    labels = sorted(label for label, _ in Counter(row["label"] for row in rows).most_common(MOST_PANELS))
+    labels = sorted(
+        label for label, _ in Counter(label for row in rows for label in row["classes"]).most_common(MOST_PANELS)
+    )
     columns, lines = min(len(labels), PANELS_PER_ROW), -(-len(labels) // PANELS_PER_ROW)
     figure = Figure(figsize=(0.5 + 2.2 * columns, 0.5 + 2 * lines), layout="constrained")
     panels = figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).ravel()
     for panel, label in zip(panels, labels, strict=False):
-        points = np.array([(row["input_si_sdr"], row["si_sdri"]) for row in rows if row["label"] == label])
+        points = np.array([(row["input_si_sdr"], row["si_sdri"]) for row in rows if label in row["classes"]])
         panel.axhline(0, color="0.6", linewidth=0.8)
         panel.scatter(*points.T, s=9, alpha=0.45, linewidths=0)
         panel.set_title(label[:30], fontsize=10, parse_math=False)

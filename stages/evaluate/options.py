@@ -7,4 +7,5 @@ from sepmodels.options import Options
 
 class EvaluateOptions(Options):
     examples: int = Field(3, ge=0)
+    pairs: int = Field(200, ge=1)
     bootstrap_resamples: int = Field(1000, ge=10)

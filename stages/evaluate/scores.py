@@ -15,6 +15,7 @@ from stages.evaluate.cases import Case
 class SourceScore(TypedDict):
     key: str
     label: str
+    classes: list[str]
     input_si_sdr: float
     si_sdr: float
     si_sdri: float
@@ -33,6 +34,7 @@ def score_case(case: Case, stft: Stft) -> list[SourceScore]:
             SourceScore(
                 key=case.key,
                 label=label,
+                classes=case.classes[label],
                 input_si_sdr=before,
                 si_sdr=after,
                 si_sdri=after - before,
@@ -71,7 +73,7 @@ def summarise(rows: Sequence[SourceScore], resamples: int, seed: int) -> dict[st
 
 def summarise_by_class(rows: Sequence[SourceScore], resamples: int, seed: int) -> dict[str, Any]:
     per_class = {
-        label: summarise([row for row in rows if row["label"] == label], resamples, seed)
-        for label in sorted({row["label"] for row in rows})
+        label: summarise([row for row in rows if label in row["classes"]], resamples, seed)
+        for label in sorted({label for row in rows for label in row["classes"]})
     }
     return {**summarise(rows, resamples, seed), "per_class": per_class}

@@ -1,14 +1,18 @@
-"""Score every test source, and write the summary, plots and examples."""
+"""Score every test source by each protocol that the data allows, and write the summary, plots and examples."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sepmodels.atomic import atomic_folder
-from sepmodels.errors import WeaksepError
 from sepmodels.model_file import load_model
 from sepmodels.separator import Separator
+from stages.dataset.pairs import disjoint_pairs
 from stages.dataset.reader import Clips
-from stages.evaluate.cases import stem_cases
+from stages.evaluate.cases import Case, pair_cases, stem_cases
 from stages.evaluate.examples import save_example
 from stages.evaluate.figures import save_scatter
 from stages.evaluate.options import EvaluateOptions
@@ -24,35 +28,43 @@ HEADLINES = ("si_sdri_mean", "si_sdri_median", "input_si_sdr", "ideal_si_sdri_me
 def evaluate(workspace: Workspace, tracker: Tracker, name: str, options: EvaluateOptions, seed: int) -> None:
     model = load_model(workspace.model(name), Separator)
     clips = Clips(workspace.outputs, "test", "stems")
-    rows: list[SourceScore] = []
-    examples = []
-    with atomic_folder(workspace.evaluation(name)) as folder, progress(f"evaluate {name}") as advance:
-        for number, case in enumerate(stem_cases(model, clips)):
-            rows += (scores := score_case(case, model.stft))
-            if number < options.examples:
-                examples.append(save_example(folder, case, scores, model.spec.rate_hz))
-            advance(number / len(clips), "")
-        if not rows:
-            raise WeaksepError(
-                "No test clip holds two sources. Raise synthesize.scenes.test or synthesize.mean_events."
-            )
-        summary = summarise_by_class(rows, options.bootstrap_resamples, seed)
-        pq.write_table(pa.Table.from_pylist(rows), folder / "sources.parquet")
-        save_scatter(folder / "scatter.png", rows)
-        write_json(folder / "summary.json", {"data": clips.info.model_dump(), "scores": summary, "examples": examples})
+    # In order of trust. The first with any cases gives the headline, the plots and the examples.
+    protocols: dict[str, tuple[Iterator[Case], int]] = {
+        "stems": (stem_cases(model, clips), len(clips)),
+        "pairs": (pair_cases(model, disjoint_pairs(clips, options.pairs, seed)), options.pairs),
+    }
+    rows: dict[str, list[SourceScore]] = {}
+    examples: list[dict[str, Any]] = []
+    with atomic_folder(workspace.evaluation(name)) as folder:
+        for protocol, (cases, expected) in protocols.items():
+            shown = [] if rows else list(islice(cases, options.examples))
+            examples += [save_example(folder, case, score_case(case, model.stft), model.spec.rate_hz) for case in shown]
+            with progress(f"evaluate {name} on {protocol}") as advance:
+                for number, case in enumerate(chain(shown, cases)):
+                    rows.setdefault(protocol, []).extend(score_case(case, model.stft))
+                    advance(number / expected, "")
 
-    per_class = {label: scores["si_sdri_mean"] for label, scores in summary["per_class"].items()}
-    write_json(workspace.metrics("evaluate", name), {key: summary[key] for key in HEADLINES})
-    write_csv(workspace.plot("evaluate", name), ("label", "input_si_sdr", "si_sdri"), rows)
-    tracker.log_metrics(_numbers(summary))
-    tracker.log_artifact(workspace.evaluation(name))
-    print(
-        f"{name}: {summary['si_sdri_mean']:.2f} dB mean SI-SDRi over {len(rows)} sources in {len(per_class)} classes."
+        scores = {key: summarise_by_class(each, options.bootstrap_resamples, seed) for key, each in rows.items()}
+        table = pa.Table.from_pylist([{"protocol": protocol, **row} for protocol in rows for row in rows[protocol]])
+        pq.write_table(table, folder / "sources.parquet")
+        if leading := next(iter(rows.values()), []):
+            save_scatter(folder / "scatter.png", leading)
+        write_json(folder / "summary.json", {"data": clips.info.model_dump(), "scores": scores, "examples": examples})
+
+    write_json(
+        workspace.metrics("evaluate", name), {key: {k: each[k] for k in HEADLINES} for key, each in scores.items()}
     )
+    write_csv(workspace.plot("evaluate", name), ("label", "input_si_sdr", "si_sdri"), leading)
+    tracker.log_metrics(_numbers(scores))
+    tracker.log_artifact(workspace.evaluation(name))
+    for protocol, summary in scores.items():
+        print(
+            f"{name}: {summary['si_sdri_mean']:.2f} dB mean SI-SDRi on {protocol}, over {summary['sources']} sources."
+        )
 
 
-def _numbers(summary: dict[str, object]) -> dict[str, float]:
+def _numbers(scores: dict[str, Any]) -> dict[str, float]:
     numbers: dict[str, float] = {}
-    for key, value in flatten(summary).items():
+    for key, value in flatten(scores).items():
         numbers |= {f"{key}_low": value[0], f"{key}_high": value[1]} if isinstance(value, list) else {key: value}
     return numbers

@@ -11,7 +11,7 @@ import soundfile
 
 from sepmodels.atomic import atomic
 from stages.audio import open_audio, read_mono
-from stages.report.table import describe_data, read_summaries, score_table
+from stages.report.table import NOTHING_SCORED, describe_data, read_summaries, score_tables
 from stages.results import read_json
 from stages.tracking import Tracker
 from stages.training.options import SeparatorEntry, TaggerEntry
@@ -26,12 +26,14 @@ def report(
     workspace: Workspace, tracker: Tracker, separators: Mapping[str, SeparatorEntry], taggers: Mapping[str, TaggerEntry]
 ) -> None:
     summaries = read_summaries(workspace, separators)
+    tables = score_tables(summaries)
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = pages.get_template("report.html.j2").render(
         data=describe_data(summaries),
-        table=score_table(summaries),
+        tables=tables,
+        nothing_scored=NOTHING_SCORED,
         summaries=summaries,
         separators=separators,
         taggers={name: (entry, read_json(workspace.metrics("pretrain", name))) for name, entry in taggers.items()},
@@ -44,7 +46,13 @@ def report(
         partial.write_text(page, encoding="utf-8")
     for run in filter(None, (tracker, tracker.parent)):
         run.log_artifact(workspace.report)
-        run.log_metrics({f"si_sdri_mean/{name}": each["scores"]["si_sdri_mean"] for name, each in summaries.items()})
+        run.log_metrics(
+            {
+                f"{table.protocol}.si_sdri_mean/{name}": each["si_sdri_mean"]
+                for table in tables
+                for name, each in table.scores.items()
+            }
+        )
 
 
 def _data_uri(media_type: str, content: bytes) -> str:

@@ -9,7 +9,8 @@ from typing import Any
 import soundfile
 
 from sepmodels.atomic import atomic
-from stages.dataset.records import BACKGROUND, DatasetInfo
+from sepmodels.classes import BACKGROUND
+from stages.dataset.records import DatasetInfo
 from stages.synthesize.native import FADE_SECONDS
 from stages.synthesize.scenes import Placement
 

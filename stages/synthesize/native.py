@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 import pyloudnorm
 
+from sepmodels.classes import BACKGROUND
 from stages.audio import Samples
-from stages.dataset.records import BACKGROUND, DatasetInfo
+from stages.dataset.records import DatasetInfo
 from stages.synthesize.scenes import Placement
 
 FADE_SECONDS = 0.01

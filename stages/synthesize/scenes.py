@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from sepmodels.classes import BACKGROUND
 from sepmodels.errors import WeaksepError
 from stages.audio import Samples, find_audio, read_mono
 from stages.dataset.reader import Clips
-from stages.dataset.records import BACKGROUND, SPLITS, Split, to_samples
+from stages.dataset.records import SPLITS, Split, to_samples
 from stages.synthesize.options import SynthesizeOptions
 
 # An excerpt whose peak is further below its clip's would be a pause, amplified and labelled as the class.
@@ -50,8 +51,8 @@ class SceneDrawer:
         self._clips = Clips(corpus, split, "clip_labels")
         self._by_class = {label: indices for label, indices in self._clips.by_class().items() if len(indices)}
         self._options, self._seed = options, (seed, SPLITS.index(split))
-        self._backgrounds = _share_of(split, _files(options.backgrounds, "backgrounds"))
-        self._responses = _share_of(split, _files(options.impulse_responses, "impulse_responses"))
+        self._backgrounds = _files(options.backgrounds, split, "backgrounds")
+        self._responses = _files(options.impulse_responses, split, "impulse_responses")
         self._read = lru_cache(maxsize=64)(lambda path: _read_sounding(path, self.info.rate_hz))
         self.info = self._clips.info
 
@@ -118,12 +119,12 @@ def _read_sounding(path: Path, rate_hz: int) -> Samples:
     return audio
 
 
-def _files(paths: Sequence[Path], key: str) -> list[Path]:
+def _files(paths: Sequence[Path], split: Split, key: str) -> list[Path]:
     files = []
     for path in (path.expanduser() for path in paths):
         if not (found := [path] if path.is_file() else find_audio(path)):
             raise WeaksepError(f"synthesize.{key}: there is no audio at {path}. Give audio files or folders of them.")
-        files += found
+        files += _share_of(split, found)
     return files
 
 

@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sepmodels.atomic import atomic_folder
+from sepmodels.classes import BACKGROUND
 from stages.dataset.manifests import read_manifest
 from stages.dataset.reader import Clips
-from stages.dataset.records import BACKGROUND, SPLITS, Clip, DatasetInfo, Event, Split
+from stages.dataset.records import SPLITS, Clip, DatasetInfo, Event, Split
 from stages.dataset.writer import ShardPlan, WrittenShard, pass_through, write_clips, write_manifests
 from stages.fanout import fan_out
 from stages.synthesize.options import SynthesizeOptions

@@ -13,11 +13,11 @@ from stages.dataset.reader import Clips
 
 
 class Examples(Dataset[Batch]):
-    """The first `most` clips of a fixed shuffle, so that a subset is not all from one recording."""
+    """Every clip in order, or `most` of a fixed shuffle, so that a subset is not all from one recording."""
 
     def __init__(self, clips: Clips, classes: tuple[str, ...], stft: StftOptions, most: int | None = None) -> None:
         self.clips, self.classes, self._stft = clips, classes, stft
-        self._indices = _permutation(len(clips), 0, 0)[:most]
+        self._indices = np.arange(len(clips)) if most is None else _permutation(len(clips), 0, 0)[:most]
 
     def __len__(self) -> int:
         return len(self._indices)
@@ -42,6 +42,21 @@ class Shuffled(Dataset[Batch]):
     def __getitem__(self, position: int) -> Batch:
         epoch, within = divmod(position, len(self._examples))
         return self._examples[_permutation(len(self._examples), self._seed, epoch)[within]]
+
+
+class Balanced(Dataset[Batch]):
+    """The classes in turn, each with a random one of its clips. Clips without any class take a turn too."""
+
+    def __init__(self, examples: Examples, seed: int) -> None:
+        self._examples, self._seed = examples, seed
+        groups = list(examples.clips.by_class().values())
+        untagged = np.setdiff1d(np.arange(len(examples)), np.concatenate(groups))
+        self._groups = [group for group in (*groups, untagged) if len(group)]
+
+    def __getitem__(self, position: int) -> Batch:
+        turn, within = divmod(position, len(self._groups))
+        group = self._groups[_permutation(len(self._groups), self._seed, turn)[within]]
+        return self._examples[np.random.default_rng([self._seed, position]).choice(group)]
 
 
 @lru_cache(maxsize=4)

@@ -19,7 +19,7 @@ from sepmodels.errors import WeaksepError
 from sepmodels.objectives.base import Objective
 from stages.progress import Advance, progress
 from stages.tracking import Tracker
-from stages.training.examples import Examples, Shuffled
+from stages.training.examples import Balanced, Examples, Shuffled
 from stages.training.hardware import choose_device, choose_precision
 from stages.training.options import TrainingOptions
 
@@ -137,9 +137,10 @@ def fit(title: str, task: Task, options: TrainingOptions, tracker: Tracker, seed
         gradient_clip_val=options.max_gradient_norm,
         barebones=True,
     )
+    order = Balanced if options.balanced else Shuffled
     positions = range((options.max_steps or UNBOUNDED_STEPS) * options.batch_size)
     loader = DataLoader(
-        Shuffled(task.training, seed), options.batch_size, sampler=positions, num_workers=options.loader_workers
+        order(task.training, seed), options.batch_size, sampler=positions, num_workers=options.loader_workers
     )
     started = time.monotonic()
     with progress(title) as advance, warnings.catch_warnings():

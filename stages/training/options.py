@@ -15,6 +15,8 @@ class TrainingOptions(Options):
     max_steps: int | None = Field(None, ge=1)
     max_minutes: float | None = Field(None, gt=0)
     batch_size: int = Field(6, ge=1)
+    balanced: bool = False
+    """Draw each class equally often, and clips without a class as one more."""
     learning_rate: float = Field(3e-3, gt=0)
     schedule: Literal["warmup_decay", "constant"] = "warmup_decay"
     weight_decay: float = Field(0.01, ge=0)
@@ -45,6 +47,8 @@ class SeparatorEntry(Options):
     learns_from: str
     network: NetworkOptions
     objective: ObjectiveOptions
+    background: bool = False
+    """One more output, for whatever nobody labelled."""
     calibrate: bool = True
     training: TrainingOptions = TrainingOptions()
 

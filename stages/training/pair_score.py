@@ -23,13 +23,11 @@ def pair_scores(separator: Separator, pairs: Sequence[Pair], sharpnesses: Sequen
         mixture = pair.sides.sum(axis=0)
         spectrogram = separator.stft(torch.from_numpy(mixture).to(device))
         logits = separator.logits(magnitude(spectrogram)[None])
-        tagged = torch.tensor(
-            [[label in tags for label in separator.spec.classes] for tags in pair.tags], device=device
-        )
+        shares = torch.from_numpy(pair.shares(separator.spec.classes)).to(device)
         before = sum(si_sdr(mixture, side) for side in pair.sides)
         for scores, sharpness in zip(gains, sharpnesses, strict=True):
             masks = separator.masks(sharpness * logits)[0]
-            side_masks = torch.stack([masks[classes].sum(dim=0) for classes in tagged])
+            side_masks = (shares[:, :, None, None] * masks).sum(dim=1)
             estimates = separator.stft.inverse(side_masks * spectrogram, len(mixture)).cpu().numpy()
             scores.append((sum(map(si_sdr, estimates, pair.sides)) - before) / 2)
     return [float(np.mean(scores)) for scores in gains]

@@ -36,9 +36,13 @@ def test_holding_out_never_takes_a_class_from_training():
 
 
 def test_real_corpora_split_by_fold_and_source(data):
-    assert Counter(each.split for each in Esc10().recordings(0)) == {"train": 240, "validation": 80, "test": 80}
+    assert Counter(each.split for each in Esc10().recordings(0, AudioOptions())) == {
+        "train": 240,
+        "validation": 80,
+        "test": 80,
+    }
     assert clips_checksum(data / "esc10") == Esc10().sha256
-    urban = UrbanSound8k(folds=Folds(train=(1, 2, 3), test=(10,))).recordings(0)
+    urban = UrbanSound8k(folds=Folds(train=(1, 2, 3), test=(10,))).recordings(0, AudioOptions())
     assert all((each.split == "test") == ("fold10" in each.file) for each in urban)
     assert len({(each.source, each.split) for each in urban}) == len({each.source for each in urban})
 
@@ -46,7 +50,7 @@ def test_real_corpora_split_by_fold_and_source(data):
 def test_a_missing_corpus_names_the_remedy(monkeypatch):
     monkeypatch.delenv("WEAKSEP_DATA", raising=False)
     with pytest.raises(WeaksepError, match="Set WEAKSEP_DATA"):
-        UrbanSound8k().recordings(0)
+        UrbanSound8k().recordings(0, AudioOptions())
 
 
 @pytest.fixture
@@ -67,14 +71,14 @@ def served_esc10(tmp_path, monkeypatch):
 
 def test_esc10_is_downloaded_once(served_esc10, tmp_path):
     corpus = Esc10(url=served_esc10[0], sha256=served_esc10[1])
-    assert [each.labels[0].label for each in corpus.recordings(0)] == ["dog_bark"] * 3
+    assert [each.labels[0].label for each in corpus.recordings(0, AudioOptions())] == ["dog_bark"] * 3
     (tmp_path / "esc.zip").unlink()
-    assert len(corpus.recordings(0)) == 3
+    assert len(corpus.recordings(0, AudioOptions())) == 3
 
 
 def test_a_download_with_the_wrong_checksum_leaves_nothing(served_esc10, tmp_path):
     with pytest.raises(WeaksepError, match="do not match their checksum"):
-        Esc10(url=served_esc10[0]).recordings(0)
+        Esc10(url=served_esc10[0]).recordings(0, AudioOptions())
     assert not list((tmp_path / "cache").iterdir())
 
 
@@ -82,7 +86,7 @@ def test_musdb18_stem_files_are_read_by_stream_and_silent_stems_are_not_tagged(t
     streams = [tone(100, 2), tone(200, 2), tone(300, 2), tone(400, 2), 0 * tone(500, 2)]
     encode(tmp_path / "train" / "Leaf - Summerghost.stem.mp4", streams, 16000, "aac")
     corpus = Musdb18(path=tmp_path)
-    (song,) = corpus.recordings(0)
+    (song,) = corpus.recordings(0, AudioOptions())
     clip = next(corpus.clips(song, AudioOptions(clip_seconds=1)))
     assert song.split == "validation"
     assert [dominant_hz(clip.stems[label]) for label in ("drums", "bass")] == [200, 300]

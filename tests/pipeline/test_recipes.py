@@ -53,4 +53,4 @@ def test_pishdadian_recipes_take_real_steps(recipe, lay_out, tmp_path):
         run_stages(workspace, f"train@{name}")
         assert sum(weight.numel() for weight in load_model(workspace.model(name), Separator).parameters()) > 21e6
     run_stages(workspace, "evaluate@critic_clip")
-    assert read_json(workspace.metrics("evaluate", "critic_clip"))["ideal_si_sdri_mean"] > 0
+    assert read_json(workspace.metrics("evaluate", "critic_clip"))["stems"]["ideal_si_sdri_mean"] > 0

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from sepmodels.classes import BACKGROUND
 from sepmodels.errors import WeaksepError, suggest
-from stages.dataset.records import BACKGROUND
 from stages.filenames import distinct, file_stem
 
 

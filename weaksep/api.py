@@ -1,0 +1,82 @@
+"""Separate arrays from Python. Importing this loads neither torch nor NumPy."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sepmodels.classes import BACKGROUND
+from sepmodels.errors import WeaksepError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+
+    from sepmodels.separator import Separator
+
+MOST_CHANNELS = 64
+
+
+class Model:
+    """A trained separator. Get one from `load`."""
+
+    def __init__(self, separator: Separator) -> None:
+        self._separator = separator
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The classes that it was trained on, without `background`."""
+        return tuple(label for label in self._separator.spec.classes if label != BACKGROUND)
+
+    @property
+    def rate(self) -> int:
+        """The working rate in Hz. Sound above half of it goes to `background`."""
+        return self._separator.spec.rate_hz
+
+    def separate(self, audio: ArrayLike, rate: int) -> dict[str, NDArray[np.float32]]:
+        """Split a recording into a stem per class, and `background` for all the rest.
+
+        Args:
+            audio: (sample,), or (sample, channel) as soundfile gives it. (channel, sample) is recognised when it
+                has more than 64 samples. Values keep their scale, whatever their type.
+            rate: Its sample rate in Hz.
+
+        Returns:
+            A float32 array per class, shaped like `audio`. Together they sum to it.
+
+        Raises:
+            WeaksepError: If the audio is empty, is not finite or has another shape, or the rate is not positive.
+        """
+        import numpy as np
+
+        from sepmodels.streaming import separate_array
+
+        samples = np.asarray(audio, np.float32)
+        if samples.ndim not in (1, 2) or not samples.size or (samples.ndim == 2 and min(samples.shape) > MOST_CHANNELS):
+            raise WeaksepError(
+                f"The audio has shape {samples.shape}. Give (samples,) or (samples, channels), not empty."
+            )
+        if not np.isfinite(samples).all():
+            raise WeaksepError("The audio holds NaN or infinite samples. Replace them, as with numpy.nan_to_num.")
+        if not rate >= 1:
+            raise WeaksepError(f"The rate is {rate}. Give the sample rate in Hz, such as 44100.")
+
+        channels_first = samples.ndim == 1 or samples.shape[1] > MOST_CHANNELS
+        rows = separate_array(self._separator, np.atleast_2d(samples) if channels_first else samples.T, rate)
+        stems = [*rows[: len(self.classes)], rows[len(self.classes) :].sum(axis=0)]
+        return {
+            label: stem.reshape(samples.shape) if channels_first else stem.T
+            for label, stem in zip((*self.classes, BACKGROUND), stems, strict=True)
+        }
+
+
+def load(model: str | PathLike[str]) -> Model:
+    """Open a model file, on a GPU if there is one. No code in the file is run.
+
+    Raises:
+        WeaksepError: If the file is missing, damaged, or from a newer weaksep.
+    """
+    from weaksep.models import load_separator
+
+    return Model(load_separator(Path(model)))
