@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sepmodels.errors import WeaksepError, suggest
 from stages.labels.records import Grid, LabelOptions, Row
-from stages.labels.values import MISSING_MARKS, TICKS, names_audio, parse_seconds
+from stages.labels.values import MISSING_MARKS, names_audio, parse_seconds, parse_tick
 from stages.labels.vocabulary import Role, header_score, plain, recognise
 
 HEADER_WITHIN_ROWS = 50
@@ -69,7 +69,10 @@ def _headings_by_content(rows: Sequence[Row]) -> list[str]:
     headings = ["file" if kind == "f" else f"column {number}" for number, kind in enumerate(kinds, start=1)]
     if (times := kinds.find("nn")) >= 0 and (times == 0 or "t" in kinds):
         headings[times : times + 2] = "onset", "offset"
-        return [*headings, "label"] if len(cells) == 2 else headings
+        rest = [index for index, heading in enumerate(headings) if heading.startswith("column")]
+        if len(rest) == 1:
+            headings[rest[0]] = "label"
+        return headings if rest else [*headings, "label"]
     return ["file", "labels"] if re.fullmatch("ft*|fn", kinds) else headings
 
 
@@ -82,7 +85,7 @@ class ColumnChooser:
             for index in range(len(headings))
         ]
         self._roles = [recognise(heading) for heading in headings]
-        self._has_rows = bool(rows)
+        self._has_rows, self._timed = bool(rows), False
 
     def choose(self) -> Columns:
         options, names = self._options, set(map(plain, self._headings))
@@ -90,8 +93,8 @@ class ColumnChooser:
         onset = self._single("onset", options.onset_column, "--onset-column")
         offset = self._single("offset", options.offset_column, "--offset-column")
         duration = next(iter(self._named("duration")), None)
-        if names & {"slice file name", "ytid"} and not options.onset_column:
-            # UrbanSound8K's and AudioSet's times say where the clip was cut from, not what happens in it.
+        if "slice file name" in names and not options.onset_column:
+            # UrbanSound8K's times say where the clip was cut from, not what happens in it.
             onset = offset = None
         elif onset is None and offset is not None and duration is not None:
             onset, offset = offset, None
@@ -102,6 +105,8 @@ class ColumnChooser:
         split, source, file_offset = (
             next(iter(self._named(role)), None) for role in ("split", "source", "file_offset")
         )
+        # An event has one class, so beside times even a column of ones and twos holds labels.
+        self._timed = onset is not None
         labels, ticked = self._labels({file, onset, offset})
         return Columns(self._headings, file, labels, ticked, onset, offset, duration, file_offset, split, source)
 
@@ -178,7 +183,7 @@ class ColumnChooser:
     def _is_ticked(self, index: int) -> bool:
         """Most cells, so that a slip in one is reported and does not hide the whole class."""
         values = [value.casefold() for value in self._values[index] if value.casefold() not in MISSING_MARKS]
-        return sum(value in TICKS for value in values) >= 0.6 * len(values)
+        return not self._timed and sum(parse_tick(value) is not None for value in values) >= 0.6 * len(values)
 
     def _ambiguous(self, needed: str, flag: str, candidates: Sequence[int] = ()) -> WeaksepError:
         listed = ", ".join(f"'{self._headings[index]}'" for index in (candidates or range(len(self._headings)))[:30])

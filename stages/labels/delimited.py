@@ -24,7 +24,7 @@ def delimited_rows(text: str, path: Path) -> Iterator[Row]:
     else:
         separator = max(SEPARATORS, key=lambda candidate: _fitness(text[:200_000], candidate))
     # Raven and Audacity do not quote, so there a lone quotation mark is just a letter.
-    quoted = separator != "\t" or all(line.count('"') % 2 == 0 for line in text.split("\n")) or text.count('"\n') > 1
+    quoted = separator != "\t" or text.count('"') % 2 == 0
     reader = _reader(text, separator, quoted)
     number = 1
     try:

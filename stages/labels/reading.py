@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sepmodels.errors import WeaksepError
 from stages.audio import AUDIO_SUFFIX, find_audio, visible_files
+from stages.labels.audioset import as_tags
 from stages.labels.decoding import decode
 from stages.labels.delimited import delimited_rows
 from stages.labels.limits import as_grid, check_size
@@ -58,7 +59,7 @@ def read_labels(path: Path, options: LabelOptions) -> Labels:
 
 
 def _read_file(path: Path, options: LabelOptions, notes: list[str]) -> list[LabelRow]:
-    grid = _read_grid(path, options, notes)
+    grid = as_tags(_read_grid(path, options, notes), path)
     return list(TableReader(grid, path, options, notes).rows()) if grid.rows else []
 
 

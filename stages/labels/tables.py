@@ -70,7 +70,7 @@ class TableReader:
         for position, row in enumerate(rows):
             first = row.cells[0]
             comment = re.match(r"#(\s|$)", first) or (first[:1] == "#" and len(row.cells) == 1)
-            rule = all(re.fullmatch(r"[-=_*+:]{2,}|", cell) for cell in row.cells)
+            rule = all(re.fullmatch(r"[-=_*+:]{2,}|```\w*|", cell) for cell in row.cells)
             if first == "\\" or rule or (comment and not values.names_audio(first)):
                 continue
             units = [cell.strip("()[]").casefold() for cell in row.cells]
@@ -153,11 +153,11 @@ class TableReader:
         return parts
 
     def _tick(self, row: Row, heading: str, cell: str) -> bool:
-        if cell.casefold() not in values.TICKS:
+        if (tick := values.parse_tick(cell)) is None:
             raise self._fault(
                 row, f"'{cell}' under '{heading}' is not 0 or 1. Mend it, or name the classes with --label-column."
             )
-        return values.TICKS[cell.casefold()]
+        return tick
 
     def _times(self, row: Row) -> tuple[float, float] | tuple[None, None]:
         columns = self._columns

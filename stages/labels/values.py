@@ -10,8 +10,8 @@ from stages.labels.vocabulary import SECONDS_PER_UNIT
 
 MISSING_MARKS = frozenset({"na", "n/a", "nan", "null", "none", "-", "?"})
 TICKS = {
-    **dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "✓", "✔", "wahr", "vrai", "ja", "oui"), True),
-    **dict.fromkeys(("", "0", "0.0", "0,0", "false", "f", "no", "n", "-", "falsch", "faux", "nein", "non"), False),
+    **dict.fromkeys(("true", "t", "yes", "y", "x", "✓", "✔", "wahr", "vrai", "ja", "oui"), True),
+    **dict.fromkeys(("", "false", "f", "no", "n", "-", "falsch", "faux", "nein", "non"), False),
 }
 _NUMBER = r"(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?"
 _AMOUNT = re.compile(rf"([-+]?{_NUMBER}) ?({'|'.join(SECONDS_PER_UNIT)})?")
@@ -31,6 +31,12 @@ def parse_seconds(cell: str, seconds_per_unit: float = 1.0) -> float | None:
     if amount := _AMOUNT.fullmatch(text):
         return float(amount[1].replace(",", ".")) * SECONDS_PER_UNIT.get(amount[2], seconds_per_unit)
     return None
+
+
+def parse_tick(cell: str) -> bool | None:
+    """None for anything but 0, 1 or a word for them."""
+    number = None if ":" in cell else parse_seconds(cell)
+    return bool(number) if number in (0, 1) else TICKS.get(cell.casefold())
 
 
 def names_audio(cell: str) -> bool:

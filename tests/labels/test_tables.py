@@ -218,3 +218,12 @@ def test_the_printed_table_is_safe_in_a_spreadsheet_and_reads_back(tmp_path):
     assert printed == "file,label,onset,offset\nx/a.wav,'=1+1,1.0,2.5\n"
     (tmp_path / "out").write_text(printed)
     assert understood(tmp_path / "out") == [("x/a.wav", "=1+1", 1, 2.5)]
+
+
+def test_numbered_audacity_labels_are_no_ticks(read):
+    assert [row[1] for row in read("0\t1\t1\n1\t2\t1\n2\t3\t1\n3\t4\t2\n")] == ["1", "1", "1", "2"]
+
+
+def test_an_audioset_list_that_a_spreadsheet_saved(read):
+    text = '# YTID; start_seconds; end_seconds; positive_labels;\n--PJHxphWEs;30;40;" ""/m/09x0r";"/t/d1"""'
+    assert read(text) == [("--PJHxphWEs", "/m/09x0r", None, None), ("--PJHxphWEs", "/t/d1", None, None)]
