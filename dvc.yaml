@@ -45,11 +45,36 @@ stages:
         - sepmodels/losses.py
         - sepmodels/metrics.py
         - sepmodels/objectives/tagging.py
+        - sepmodels/detector.py
+        - sepmodels/detectors
+        - sepmodels/objectives/detecting.py
       params: [seed, stft, training, "taggers.${key}"]
       outs:
         - outputs/taggers/${key}
       metrics:
         - outputs/metrics/pretrain-${key}.json
+
+  mine:
+    foreach: ${anchors}
+    do:
+      cmd: weaksep stage mine ${key}
+      deps:
+        - outputs/audio
+        - outputs/clip_labels
+        - outputs/frame_labels # only to report how often anchors hit
+        - outputs/taggers/${item.tagger}
+        - stages/mine.py
+        - stages/dataset
+        - sepmodels/anchors.py
+        - sepmodels/detector.py
+        - sepmodels/detectors
+        - sepmodels/mel.py
+        - sepmodels/speech_encoder.py
+      params: [seed, "anchors.${key}"]
+      outs:
+        - outputs/anchors/${key}
+      metrics:
+        - outputs/metrics/mine-${key}.json
 
   train:
     foreach: ${separators}
@@ -58,18 +83,10 @@ stages:
       deps:
         - outputs/audio
         - outputs/${item.learns_from}
-        - stages/train.py
+        - stages/train
         - stages/training
         - stages/dataset
-        - sepmodels/separator.py
-        - sepmodels/networks/${item.network.name}.py
-        - sepmodels/objectives
-        - sepmodels/tagger.py
-        - sepmodels/taggers
-        - sepmodels/stft.py
-        - sepmodels/augment.py
-        - sepmodels/losses.py
-        - sepmodels/metrics.py
+        - sepmodels
       params: [seed, stft, training, "separators.${key}"]
       outs:
         - outputs/models/${key}.safetensors
@@ -84,13 +101,11 @@ stages:
         - outputs/models/${key}.safetensors
         - outputs/audio
         - outputs/stems
+        - outputs/corpus
+        - outputs/${item.learns_from}
         - stages/evaluate
         - stages/dataset
-        - sepmodels/separator.py
-        - sepmodels/networks/${item.network.name}.py
-        - sepmodels/stft.py
-        - sepmodels/streaming.py
-        - sepmodels/metrics.py
+        - sepmodels
       params: [seed, evaluate]
       outs:
         - outputs/evaluation/${key}

@@ -11,7 +11,7 @@ corpus:
 
 synthesize:
   engine: native # or scaper
-  scenes: {train: 1500, validation: 200, test: 200}
+  scenes: {train: 1000, validation: 200, test: 100}
   mean_events: 5.0 # the Poisson rate, before scenes without events are ruled out
   event_seconds: [0.5, 4.0]
   event_lufs: [-30.0, -25.0]
@@ -34,6 +34,14 @@ taggers:
   frame:
     learns_from: frame_labels # or clip_labels
     network: {name: crnn} # or rnn
+  panns:
+    learns_from: clip_labels
+    network: {name: cnn6, width: 0.25, dropout: 0.1} # or cnn10, cnn14, htsat
+    log_mel: {window_samples: 512, hop_samples: 256}
+
+# Where each tag most likely sounds, by one of the taggers.
+anchors:
+  mined: {tagger: panns, seconds: 1.0}
 
 # A method is a network, an objective, and the one thing that it may learn from.
 separators:
@@ -41,19 +49,25 @@ separators:
     learns_from: stems
     network: {name: compact} # or blstm
     objective: {name: strong}
-    training: {max_steps: 300}
+    training: {max_steps: 250}
   remix:
     learns_from: frame_labels # or clip_labels
     network: {name: compact}
     objective: {name: remix}
-    training: {max_steps: 700}
+    training: {max_steps: 500}
   critic:
     learns_from: taggers/frame # that tagger, and the labels that it learned from
     network: {name: compact}
     objective: {name: critic, mixture_loss: log, alpha: 12.5, evenness: 0.1}
-    training: {max_steps: 200}
+    training: {max_steps: 120}
+  query:
+    learns_from: anchors/mined
+    network: {name: compact} # or resunet30, resunet60, unet, convtasnet, open_unmix
+    objective: {name: query, condition: soft}
+    training: {max_steps: 500, batch_size: 10}
 
 evaluate:
   examples: 3 # scenes to look at and listen to in the report
-  pairs: 200 # sums of two test clips, for the score that needs no stems
+  pairs: 100 # sums of two test clips, for the score that needs no stems
+  pairs_per_class: 30 # for query separators
   bootstrap_resamples: 1000

@@ -11,8 +11,6 @@ training:
   max_minutes: 15
   validate_every_steps: 500
 
-taggers: {}
-
 separators:
   remix:
     learns_from: clip_labels

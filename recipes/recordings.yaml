@@ -8,8 +8,6 @@ training:
   max_minutes: 15
   balanced: true
 
-taggers: {}
-
 separators:
   remix:
     learns_from: frame_labels # a tag counts as an event that lasts as long as its recording

@@ -12,8 +12,6 @@ training:
   max_steps: 1200
   validate_every_steps: 400
 
-taggers: {}
-
 separators:
   without_background:
     learns_from: frame_labels

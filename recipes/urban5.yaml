@@ -25,9 +25,8 @@ taggers:
 separators:
   strong:
     learns_from: stems
-    network: {name: compact, widths: [32, 48, 64, 96]}
-    objective: {name: strong, augment: {speed_semitones: 5.0, eq_db: 9.0}}
-    training: {max_steps: 4000}
+    network: {name: compact}
+    objective: {name: strong, si_sdr_weight: 2.0}
   remix_frame:
     learns_from: frame_labels
     network: {name: compact}

@@ -6,10 +6,12 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
+from sepmodels.known_mixture import KnownMixture, known_mixture
 from sepmodels.options import Options
-from sepmodels.stft import Stft, magnitude, power
+from sepmodels.stft import Stft
 
 EQ_BANDS = 8
+CURVE_POINTS = 257
 
 
 class AugmentOptions(Options):
@@ -45,16 +47,21 @@ def random_equaliser(count: int, freqs: int, options: AugmentOptions, like: Tens
     return gains
 
 
-def augmented_mixture(sources: Tensor, present: Tensor, stft: Stft, options: AugmentOptions) -> tuple[Tensor, Tensor]:
+def augmented_waveforms(audio: Tensor, options: AugmentOptions) -> Tensor:
+    """(batch, sample), each row changed on its own."""
+    spectra = torch.fft.rfft(shift_and_resample(audio, options.speed_semitones))
+    gains = random_equaliser(len(audio), CURVE_POINTS, options, audio)[:, None]
+    gains = torch.nn.functional.interpolate(gains, spectra.shape[1], mode="linear")[:, 0]
+    changed: Tensor = torch.fft.irfft(spectra * gains, audio.shape[1])
+    return changed
+
+
+def augmented_mixture(sources: Tensor, present: Tensor, stft: Stft, options: AugmentOptions) -> KnownMixture:
     """Change each source on its own, then mix.
 
     `present` is boolean (batch, class), and `sources` holds one waveform for each of its true cells, in order.
-    Returns the mixture's magnitudes (batch, freq, frame) and the sources' powers (batch, class, freq, frame).
     """
     spectrograms = stft(shift_and_resample(sources, options.speed_semitones))
-    count, freqs, frames = spectrograms.shape
+    count, freqs, _ = spectrograms.shape
     spectrograms = (spectrograms * random_equaliser(count, freqs, options, sources)[:, :, None]).contiguous()
-    powers = sources.new_zeros(*present.shape, freqs, frames)
-    powers[present] = power(spectrograms)
-    mixtures = [group.sum(dim=0) for group in spectrograms.split(present.sum(dim=1).tolist())]
-    return magnitude(torch.stack(mixtures)), powers
+    return known_mixture(spectrograms, present)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+MOST_LISTED = 30
+
 
 class WeaksepError(Exception):
     """A fault in the input. The message names the cause and the remedy, and is shown without a traceback."""
@@ -13,4 +15,5 @@ def suggest(name: str, known: Iterable[str]) -> str:
     by_folded = {option.casefold(): option for option in known}
     if nearest := get_close_matches(name.casefold(), by_folded, n=1):
         return f"Did you mean '{by_folded[nearest[0]]}'?"
-    return f"Choose from: {', '.join(by_folded.values())}."
+    shown = list(by_folded.values())
+    return f"Choose from: {', '.join(shown[:MOST_LISTED])}{', ..' * (len(shown) > MOST_LISTED)}."

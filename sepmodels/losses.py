@@ -9,6 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from sepmodels.known_mixture import KnownMixture
+
 TINY = 1e-12
 
 
@@ -43,6 +45,24 @@ def mask_cross_entropy(logits: Tensor, mixture: Tensor, powers: Tensor, weights:
     if weights is not None:
         targets = targets * weights[:, :, None]
     return -_per_magnitude(targets * logits.log_softmax(dim=1), mixture)
+
+
+def masked_si_sdr(masks: Tensor, mixture: KnownMixture) -> Tensor:
+    """The mean SI-SDR in dB of the sources that sound, computed on spectrograms. It levels off at -30 and 30 dB."""
+    source = mixture.powers.sum(dim=(2, 3))
+    estimate = (masks * mixture.magnitudes[:, None]).square().sum(dim=(2, 3))
+    cosines = (masks * mixture.alignments).sum(dim=(2, 3)) / (source * estimate).clamp_min(TINY**2).sqrt()
+    shared = cosines.clamp(0, 1).square()
+    ratios = 10 * ((shared + 1e-3) / (1 - shared + 1e-3)).log10()
+    return (ratios * (source > 0)).sum() / (source > 0).sum().clamp_min(1)
+
+
+def softmax_mask_loss(
+    logits: Tensor, mixture: KnownMixture, si_sdr_weight: float, weights: Tensor | None = None
+) -> Tensor:
+    """The cross-entropy, which learns fast, less a reward per 10 dB of SI-SDR, which gives quiet sources their due."""
+    loss = mask_cross_entropy(logits, mixture.magnitudes, mixture.powers, weights)
+    return loss - si_sdr_weight * masked_si_sdr(logits.softmax(dim=1), mixture) / 10 if si_sdr_weight else loss
 
 
 def mixture_l1(masks: Tensor, mixture: Tensor, activity: Tensor) -> Tensor:

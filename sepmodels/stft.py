@@ -53,6 +53,29 @@ class Stft(nn.Module):
         return audio.reshape(*spectrogram.shape[:-2], samples)
 
 
+class HannStft(nn.Module):
+    """The convention of PANNs and of Kong 2023's ResUNet: a Hann window, centred by reflection."""
+
+    window: Tensor
+
+    def __init__(self, window_samples: int, hop_samples: int) -> None:
+        super().__init__()
+        self.sizes = window_samples, hop_samples
+        self.register_buffer("window", torch.hann_window(window_samples), persistent=False)
+
+    def forward(self, audio: Tensor) -> Tensor:
+        """(batch, sample) -> complex (batch, freq, frame)"""
+        return torch.stft(audio, *self.sizes, window=self.window, return_complex=True)
+
+    def inverse(self, spectrogram: Tensor, samples: int) -> Tensor:
+        return torch.istft(spectrogram, *self.sizes, window=self.window, length=samples)
+
+
+def peak(audio: Tensor) -> Tensor:
+    """(..., sample) -> (..., 1), never zero."""
+    return audio.abs().amax(dim=-1, keepdim=True).clamp_min(1e-9)
+
+
 def power(spectrogram: Tensor) -> Tensor:
     return spectrogram.real.square() + spectrogram.imag.square()
 

@@ -10,9 +10,11 @@ import soxr
 import torch
 from numpy.typing import NDArray
 
+from sepmodels.querying import Querying
 from sepmodels.separator import Separator
 
 Samples = NDArray[np.float32]
+Splitter = Separator | Querying
 Owner = TypeVar("Owner")
 
 OVERLAP_SHARE = 0.25
@@ -32,7 +34,7 @@ class Chunk(Generic[Owner]):
     """Samples shared with the next chunk; 0 marks an input's last."""
 
 
-def cut(model: Separator, owner: Owner, blocks: Iterable[Samples], rate_hz: int) -> Iterator[Chunk[Owner]]:
+def cut(model: Splitter, owner: Owner, blocks: Iterable[Samples], rate_hz: int) -> Iterator[Chunk[Owner]]:
     """(channel, sample) blocks of any size -> chunks as long as the clips that the model was trained on."""
     size = max(4, round(model.spec.clip_samples * rate_hz / model.spec.rate_hz))
     overlap, before = round(size * OVERLAP_SHARE), 0
@@ -46,7 +48,7 @@ def cut(model: Separator, owner: Owner, blocks: Iterable[Samples], rate_hz: int)
         yield Chunk(owner, pending, rate_hz, before, 0)
 
 
-def separate_chunks(model: Separator, chunks: Iterable[Chunk[Owner]]) -> Iterator[tuple[Chunk[Owner], Samples]]:
+def separate_chunks(model: Splitter, chunks: Iterable[Chunk[Owner]]) -> Iterator[tuple[Chunk[Owner], Samples]]:
     """For each chunk, its finished part as (class + 1, channel, sample); joined, the parts are as long as the input.
 
     The extra last row is the remainder: the input minus every class, including the band above the model's rate.
@@ -65,13 +67,13 @@ def separate_chunks(model: Separator, chunks: Iterable[Chunk[Owner]]) -> Iterato
                 yield chunk, np.concatenate([stems, (chunk.audio[:, :done] - stems.sum(axis=0))[None]])
 
 
-def separate_array(model: Separator, audio: Samples, rate_hz: int) -> Samples:
+def separate_array(model: Splitter, audio: Samples, rate_hz: int) -> Samples:
     """(channel, sample) -> (class + 1, channel, sample), as in `separate_chunks`."""
     return np.concatenate([stems for _, stems in separate_chunks(model, cut(model, None, [audio], rate_hz))], axis=-1)
 
 
 @torch.inference_mode()
-def _separate_batch(model: Separator, batch: list[Chunk[Owner]]) -> Iterator[Samples]:
+def _separate_batch(model: Splitter, batch: list[Chunk[Owner]]) -> Iterator[Samples]:
     spec, device = model.spec, next(model.parameters()).device
     # At unit peak, so that neither very quiet nor very loud audio leaves the range of float32.
     peaks = [np.abs(chunk.audio).max(initial=np.finfo(np.float32).tiny) for chunk in batch]

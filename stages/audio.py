@@ -134,6 +134,6 @@ def _open_with_ffmpeg(path: Path, index: int) -> AudioFile:
         raise WeaksepError(f"{path} is empty, damaged or not audio. Remove it, or convert it to WAV.") from error
 
 
-def read_mono(path: Path, rate_hz: int, stream: int | None = None) -> Samples:
+def read_mono(path: Path, rate_hz: int) -> Samples:
     """(sample,)"""
-    return np.concatenate(list(open_audio(path, stream).mono_blocks(rate_hz)))
+    return np.concatenate(list(open_audio(path).mono_blocks(rate_hz)))

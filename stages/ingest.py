@@ -1,12 +1,16 @@
-"""The ingest stage: a corpus becomes shards and manifests."""
+"""The ingest stage: a corpus becomes shards and manifests. Recordings stream through; only the manifests are held."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 
 from sepmodels.atomic import atomic_folder
+from sepmodels.classes import Node
 from sepmodels.errors import WeaksepError
 from stages.corpora import CorpusOptions
 from stages.corpora.base import Recording
+from stages.corpora.ontologies import read_ontology
 from stages.dataset.records import SPLITS, AudioOptions, DatasetInfo
 from stages.dataset.writer import ShardPlan, WrittenShard, write_clips, write_manifests
 from stages.fanout import fan_out
@@ -16,49 +20,76 @@ from stages.workspace import Workspace
 # About 64 MB of float audio.
 SHARD_SAMPLES = 16_000_000
 
+Job = tuple[ShardPlan, Sequence[Recording]]
+
 
 def ingest(workspace: Workspace, tracker: Tracker, corpus: CorpusOptions, audio: AudioOptions, seed: int) -> None:
-    recordings = corpus.recordings(seed, audio)
-    info = DatasetInfo(
-        corpus=corpus.name,
-        synthetic=corpus.synthetic,
-        isolated=corpus.isolated,
-        classes=tuple(sorted({label.label for recording in recordings for label in recording.labels})),
-        rate_hz=audio.rate_hz,
-        clip_samples=audio.clip_samples,
-    )
+    ontology = read_ontology(corpus.ontology.expanduser()) if corpus.ontology else corpus.own_ontology()
     with atomic_folder(workspace.outputs / "corpus") as root:
-        jobs = []
-        for split in SPLITS:
-            chosen = [recording for recording in recordings if recording.split == split]
-            if not chosen:
-                raise WeaksepError(
-                    f"The corpus has no {split} recordings. Check `corpus` in params.yaml and its files."
-                )
-            groups = _group(chosen, SHARD_SAMPLES / audio.rate_hz)
-            jobs += [(ShardPlan(root, info, split, number), group) for number, group in enumerate(groups)]
-        shards = fan_out("ingest", partial(_write_shard, corpus, audio), jobs)
+        jobs = _plan_shards(corpus.recordings(seed, audio), root, audio)
+        shards = sorted(
+            fan_out("ingest", partial(_write_shard, corpus, audio), jobs), key=lambda shard: shard.plan.order
+        )
+        clips = {
+            split: sum(len(shard.tables["audio"]) for shard in shards if shard.plan.split == split) for split in SPLITS
+        }
+        if empty := [split for split, count in clips.items() if not count]:
+            raise WeaksepError(f"The corpus has no {empty[0]} clips. Check `corpus` in params.yaml, and its files.")
+        classes = corpus.classes_in_order() or tuple(sorted({label for shard in shards for label in shard.labels}))
+        info = DatasetInfo(
+            corpus=corpus.name,
+            synthetic=corpus.synthetic,
+            isolated=corpus.isolated,
+            classes=classes,
+            ontology=_attach(classes, ontology),
+            rate_hz=audio.rate_hz,
+            clip_samples=audio.clip_samples,
+        )
         write_manifests(root, info, shards)
-
-    clips = dict.fromkeys(SPLITS, 0)
-    for (plan, _), shard in zip(jobs, shards, strict=True):
-        clips[plan.split] += shard.tables["audio"].num_rows
     tracker.log_metrics({f"clips/{split}": count for split, count in clips.items()})
     counts = ", ".join(f"{count} {split}" for split, count in clips.items())
-    print(f"{corpus.name}{' (synthetic)' * corpus.synthetic}: {len(info.classes)} classes; {counts} clips.")
+    print(f"{corpus.name}{' (synthetic)' * corpus.synthetic}: {len(classes)} classes; {counts} clips.")
 
 
-def _group(recordings: Sequence[Recording], shard_seconds: float) -> Iterator[Sequence[Recording]]:
-    start, seconds = 0, 0.0
-    for stop, recording in enumerate(recordings, start=1):
-        seconds += recording.seconds
-        if seconds >= shard_seconds or stop == len(recordings):
-            yield recordings[start:stop]
-            start, seconds = stop, 0.0
+def _attach(classes: Sequence[str], ontology: Sequence[Node]) -> tuple[Node, ...]:
+    """A class may name its node by id or by name. Nodes with no class under them are dropped."""
+    ids, by_name = {node.id for node in ontology}, {label.casefold(): label for label in classes}
+    renamed = {
+        node.id: by_name[node.name.casefold()]
+        for node in ontology
+        if by_name.get(node.name.casefold(), node.id) not in ids
+    }
+    nodes = [
+        Node(renamed.get(id, id), name, tuple(renamed.get(child, child) for child in children))
+        for id, name, children in ontology
+    ]
+    kept = set(classes)
+    while parents := {node.id for node in nodes if kept.intersection(node.child_ids)} - kept:
+        kept |= parents
+    return tuple(
+        node._replace(child_ids=tuple(filter(kept.__contains__, node.child_ids))) for node in nodes if node.id in kept
+    )
 
 
-def _write_shard(
-    corpus: CorpusOptions, audio: AudioOptions, job: tuple[ShardPlan, Sequence[Recording]]
-) -> WrittenShard:
+def _plan_shards(recordings: Iterable[Recording], root: Path, audio: AudioOptions) -> Iterator[Job]:
+    waiting: dict[str, list[Recording]] = {split: [] for split in SPLITS}
+    seconds, planned = dict.fromkeys(SPLITS, 0.0), Counter[str]()
+
+    def job(recording: Recording) -> Job:
+        split = recording.split
+        plan, group = ShardPlan(root, audio.rate_hz, split, planned[split], audio.shard_format), waiting[split]
+        waiting[split], seconds[split] = [], 0.0
+        planned[split] += 1
+        return plan, group
+
+    for recording in recordings:
+        waiting[recording.split].append(recording)
+        seconds[recording.split] += recording.seconds
+        if seconds[recording.split] * audio.rate_hz >= SHARD_SAMPLES:
+            yield job(recording)
+    yield from (job(group[0]) for group in list(waiting.values()) if group)
+
+
+def _write_shard(corpus: CorpusOptions, audio: AudioOptions, job: Job) -> WrittenShard:
     plan, recordings = job
     return write_clips(plan, (clip for recording in recordings for clip in corpus.clips(recording, audio)))

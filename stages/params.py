@@ -11,9 +11,9 @@ from ruamel.yaml import YAML, YAMLError
 from sepmodels.atomic import atomic
 from sepmodels.errors import WeaksepError, suggest
 
-# A recipe replaces these whole, so that it runs its own methods and not the default ones as well.
-ENTRY_LISTS = ("taggers", "separators")
-PATH_KEYS = {"corpus": ("path", "audio", "labels"), "synthesize": ("backgrounds", "impulse_responses")}
+# A recipe with separators replaces all three, so that it runs its own methods and not the default ones as well.
+ENTRY_LISTS = ("taggers", "anchors", "separators")
+PATH_KEYS = {"corpus": ("path", "audio", "labels", "ontology"), "synthesize": ("backgrounds", "impulse_responses")}
 
 
 def templates() -> Path:
@@ -59,7 +59,9 @@ def recipe_params(recipe: str | None) -> MutableMapping[str, Any]:
     path = templates() / "recipes" / f"{recipe}.yaml" if recipe in recipe_names() else Path(recipe)
     if not path.is_file():
         raise WeaksepError(f"There is no recipe '{recipe}'. {suggest(recipe, recipe_names())}")
-    for key, value in read_yaml(path).items():
+    overrides = read_yaml(path)
+    cleared: dict[str, Any] = {key: {} for key in ENTRY_LISTS if "separators" in overrides}
+    for key, value in {**cleared, **overrides}.items():
         _merge(params, key, value, replace=key in ENTRY_LISTS)
     return params
 

@@ -43,7 +43,12 @@ def _call(settings: Settings, stage: str, name: str) -> Call:
     """Each stage is imported only when it runs: Lightning alone takes seconds."""
     seed = {"seed": settings.seed}
     named = {"name": name, **seed}
-    entries = {"pretrain": [*settings.taggers], "train": [*settings.separators], "evaluate": [*settings.separators]}
+    entries = {
+        "pretrain": [*settings.taggers],
+        "mine": [*settings.anchors],
+        "train": [*settings.separators],
+        "evaluate": [*settings.separators],
+    }
     if stage in entries and name not in entries[stage]:
         raise WeaksepError(f"params.yaml has no entry '{name}' for {stage}. {suggest(name, entries[stage])}")
     match stage:
@@ -60,8 +65,13 @@ def _call(settings: Settings, stage: str, name: str) -> Call:
 
             tagger = settings.tagger(name)
             return Call(pretrain, {"entry": tagger, "stft": settings.stft, **named}, ["audio", tagger.learns_from])
+        case "mine":
+            from stages.mine import mine
+
+            anchors = settings.anchors[name]
+            return Call(mine, {"entry": anchors, **named}, ["audio", "clip_labels", f"taggers/{anchors.tagger}"])
         case "train":
-            from stages.train import train
+            from stages.train.stage import train
 
             entry = settings.separator(name)
             return Call(train, {"entry": entry, "stft": settings.stft, **named}, ["audio", entry.learns_from])
@@ -69,7 +79,9 @@ def _call(settings: Settings, stage: str, name: str) -> Call:
             from stages.evaluate.stage import evaluate
 
             return Call(
-                evaluate, {"options": settings.evaluate, **named}, ["audio", "stems", f"models/{name}.safetensors"]
+                evaluate,
+                {"options": settings.evaluate, "learns_from": settings.separators[name].learns_from, **named},
+                ["audio", "stems", f"models/{name}.safetensors"],
             )
         case "report":
             from stages.report.stage import report

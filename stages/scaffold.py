@@ -68,6 +68,9 @@ def _write_graph(workspace: Workspace, settings: Settings, corpus_inputs: list[P
     """A workspace holds no source code, so each stage depends on a hash of its code in place of the files."""
     graph = read_yaml(templates() / "dvc.yaml")
     inputs = {"ingest": corpus_inputs, "synthesize": settings.synthesize.inputs()}
+    if settings.corpus.ontology:
+        inputs["ingest"] = [*corpus_inputs, settings.corpus.ontology.expanduser()]
+    inputs["mine"] = [each.query_net.path.expanduser() for each in settings.anchors.values() if each.query_net]
     stamps = {}
     for name, definition in graph["stages"].items():
         stage: MutableMapping[str, Any] = definition.get("do", definition)

@@ -14,7 +14,15 @@ from stages.dataset.records import AudioOptions
 from stages.evaluate.options import EvaluateOptions
 from stages.params import read_yaml
 from stages.synthesize.options import SynthesizeOptions
-from stages.training.options import SeparatorEntry, TaggerEntry, TrainingOptions
+from stages.training.entries import (
+    AnchorsEntry,
+    CriticTaggerEntry,
+    DetectorEntry,
+    QueryEntry,
+    SeparatorEntry,
+    TaggerEntry,
+)
+from stages.training.options import TrainingOptions
 
 # Names end up in DVC's stage names, in commands and in paths.
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")]
@@ -28,6 +36,7 @@ class Settings(Options):
     stft: StftOptions
     training: TrainingOptions
     taggers: dict[Name, TaggerEntry]
+    anchors: dict[Name, AnchorsEntry]
     separators: dict[Name, SeparatorEntry] = Field(min_length=1)
     evaluate: EvaluateOptions
 
@@ -43,12 +52,27 @@ class Settings(Options):
 
     @model_validator(mode="after")
     def _entries_can_run(self) -> Self:
+        for name, mined in self.anchors.items():
+            _require(f"anchors.{name}", mined.tagger, self.taggers, DetectorEntry, "a cnn or htsat under `taggers`")
+            if mined.seconds > self.audio.clip_seconds:
+                raise ValueError(f"anchors.{name}.seconds is longer than audio.clip_seconds; shorten it")
         for name, entry in self.separators.items():
-            if entry.tagger is not None and entry.tagger not in self.taggers:
-                remedy = suggest(entry.tagger, self.taggers) if self.taggers else "Add one under `taggers`."
-                raise ValueError(
-                    f"separators.{name} learns from the tagger '{entry.tagger}', which is not listed. {remedy}"
+            if (tagger := entry.upstream("taggers")) is not None:
+                _require(f"separators.{name}", tagger, self.taggers, CriticTaggerEntry, "a crnn or rnn under `taggers`")
+            if isinstance(entry, QueryEntry):
+                _require(
+                    f"separators.{name}",
+                    anchors := entry.upstream("anchors") or "",
+                    self.anchors,
+                    AnchorsEntry,
+                    "under `anchors`",
                 )
+                if self.anchors[anchors].query_net and entry.objective.condition != "embedding":
+                    raise ValueError(
+                        f"separators.{name}: a query_net gives only embeddings; set condition to embedding"
+                    )
+                if self.separator(name).training.batch_size < entry.objective.sources:
+                    raise ValueError(f"separators.{name} mixes anchors within a batch; raise its batch_size")
             if entry.learns_from == "stems" and not self.corpus.has_stems:
                 raise ValueError(f"separators.{name} learns from stems, which this corpus lacks; use a weak objective")
         budgets = {f"taggers.{name}": self.tagger(name).training for name in self.taggers}
@@ -57,6 +81,13 @@ class Settings(Options):
             if not (training.max_steps or training.max_minutes):
                 raise ValueError(f"{name} has no budget; set training.max_steps or training.max_minutes")
         return self
+
+
+def _require(user: str, name: str, entries: Mapping[str, object], kind: type, description: str) -> None:
+    if name not in (fitting := [key for key, entry in entries.items() if isinstance(entry, kind)]):
+        raise ValueError(
+            f"{user} needs '{name}' to be {description}. {suggest(name, fitting) if fitting else 'Add it.'}"
+        )
 
 
 def check_settings(params: Mapping[str, Any]) -> Settings:
@@ -75,7 +106,11 @@ def _describe(problem: Mapping[str, Any], params: Any) -> str:
     keys = []
     for key in problem["loc"]:
         # pydantic puts the chosen variant's name into the path, though it is no key of the file.
-        if isinstance(params, Mapping) and key not in params and params.get("name") == key:
+        if (
+            isinstance(params, Mapping)
+            and key not in params
+            and (params.get("name") == key or str(key).startswith("("))
+        ):
             continue
         keys.append(str(key))
         params = params.get(key) if isinstance(params, Mapping) else None

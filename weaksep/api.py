@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
 
-    from sepmodels.separator import Separator
+    from sepmodels.model_file import AnySeparator
 
 MOST_CHANNELS = 64
 
@@ -21,13 +21,15 @@ MOST_CHANNELS = 64
 class Model:
     """A trained separator. Get one from `load`."""
 
-    def __init__(self, separator: Separator) -> None:
+    def __init__(self, separator: AnySeparator) -> None:
         self._separator = separator
 
     @property
     def classes(self) -> tuple[str, ...]:
-        """The classes that it was trained on, without `background`."""
-        return tuple(label for label in self._separator.spec.classes if label != BACKGROUND)
+        """What `separate` returns besides `background`: the classes, or for a large query model their top level."""
+        from weaksep.separation.planning import every_class
+
+        return tuple(name for name in every_class(self._separator).spec.classes if name != BACKGROUND)
 
     @property
     def rate(self) -> int:
@@ -51,6 +53,7 @@ class Model:
         import numpy as np
 
         from sepmodels.streaming import separate_array
+        from weaksep.separation.planning import every_class
 
         samples = np.asarray(audio, np.float32)
         if samples.ndim not in (1, 2) or not samples.size or (samples.ndim == 2 and min(samples.shape) > MOST_CHANNELS):
@@ -63,11 +66,13 @@ class Model:
             raise WeaksepError(f"The rate is {rate}. Give the sample rate in Hz, such as 44100.")
 
         channels_first = samples.ndim == 1 or samples.shape[1] > MOST_CHANNELS
-        rows = separate_array(self._separator, np.atleast_2d(samples) if channels_first else samples.T, rate)
-        stems = [*rows[: len(self.classes)], rows[len(self.classes) :].sum(axis=0)]
+        splitter = every_class(self._separator)
+        names = [name for name in splitter.spec.classes if name != BACKGROUND]
+        rows = separate_array(splitter, np.atleast_2d(samples) if channels_first else samples.T, rate)
+        stems = [*rows[: len(names)], rows[len(names) :].sum(axis=0)]
         return {
             label: stem.reshape(samples.shape) if channels_first else stem.T
-            for label, stem in zip((*self.classes, BACKGROUND), stems, strict=True)
+            for label, stem in zip((*names, BACKGROUND), stems, strict=True)
         }
 
 
@@ -77,6 +82,6 @@ def load(model: str | PathLike[str]) -> Model:
     Raises:
         WeaksepError: If the file is missing, damaged, or from a newer weaksep.
     """
-    from weaksep.models import load_separator
+    from weaksep.models import load_on_best_device
 
-    return Model(load_separator(Path(model)))
+    return Model(load_on_best_device(Path(model)))

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from sepmodels.errors import WeaksepError
-from weaksep.commands import labelling, pipeline, scoring, separating
+from weaksep.commands import importing, labelling, pipeline, scoring, separating, tagging
 
 app = typer.Typer(
     help="Train audio source separators from weak labels.",
@@ -23,10 +23,13 @@ for command in (
     pipeline.run,
     pipeline.ui,
     separating.separate,
+    tagging.tag,
     scoring.score,
+    scoring.benchmark,
     pipeline.jams,
 ):
     app.command()(command)
+app.command("import")(importing.import_checkpoint)
 app.command(hidden=True)(pipeline.stage)
 
 
@@ -34,7 +37,7 @@ def main() -> None:
     # Stopping by SIGTERM cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(separating.with_default_events(sys.argv[1:]), prog_name="weaksep")
+        app(separating.spell_out(sys.argv[1:]), prog_name="weaksep")
     except (WeaksepError, OSError) as error:
         if os.environ.get("WEAKSEP_DEBUG"):
             raise

@@ -3,11 +3,9 @@
 import sys
 from pathlib import Path
 
-import torch
-
+from sepmodels.device import best_device
 from sepmodels.errors import WeaksepError, suggest
-from sepmodels.model_file import load_model
-from sepmodels.separator import Separator
+from sepmodels.model_file import AnySeparator, load_separator
 from stages.params import read_yaml
 from stages.workspace import Workspace
 
@@ -32,5 +30,5 @@ def find_model(given: str | None) -> Path:
     return workspace.model(given)
 
 
-def load_separator(path: Path) -> Separator:
-    return load_model(path, Separator).to("cuda" if torch.cuda.is_available() else "cpu")
+def load_on_best_device(path: Path) -> AnySeparator:
+    return load_separator(path).to(best_device())

@@ -1,13 +1,15 @@
 """A small U-Net with a recurrent bottleneck, shaped for speed on a CPU."""
 
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from sepmodels.film import Film
 from sepmodels.options import Options
 
 # (freq, frame) strides of the four encoder levels.
@@ -15,24 +17,25 @@ STRIDES = ((2, 2), (2, 2), (2, 2), (2, 1))
 FREQ_SHRINK, FRAME_SHRINK = 16, 8
 
 
-class CompactOptions(Options):
-    name: Literal["compact"] = "compact"
-    masks: Literal["softmax", "sigmoid"] = "softmax"
+class CompactSizes(Options):
     widths: tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt] = (16, 32, 48, 64)
     recurrent_units: int = Field(48, ge=1)
+
+
+class CompactOptions(CompactSizes):
+    name: Literal["compact"] = "compact"
+    masks: Literal["softmax", "sigmoid"] = "softmax"
 
     def build(self, freqs: int, classes: int) -> nn.Module:
         return Compact(self, classes)
 
 
 def _convolution(inputs: int, outputs: int, stride: tuple[int, int] = (1, 1)) -> nn.Sequential:
-    return nn.Sequential(
-        nn.Conv2d(inputs, outputs, 3, stride, padding=1, bias=False), nn.BatchNorm2d(outputs), nn.ReLU(inplace=True)
-    )
+    return nn.Sequential(nn.Conv2d(inputs, outputs, 3, stride, padding=1, bias=False), nn.BatchNorm2d(outputs))
 
 
 class Compact(nn.Module):
-    def __init__(self, options: CompactOptions, classes: int) -> None:
+    def __init__(self, options: CompactSizes, classes: int, condition_size: int = 0) -> None:
         super().__init__()
         widths, units = options.widths, options.recurrent_units
         self.encoder = nn.ModuleList(
@@ -43,10 +46,18 @@ class Compact(nn.Module):
         self.recurrent = nn.GRU(2 * widths[-1], units, batch_first=True, bidirectional=True)
         self.context = nn.Linear(2 * units, widths[-1])
         self.decoder = nn.ModuleList(_convolution(inputs, outputs) for inputs, outputs in pairwise(widths[::-1]))
+        modulated = (*widths, widths[-1], *widths[-2::-1]) if condition_size else ()
+        self.films = nn.ModuleList(Film(condition_size, width, scales=True) for width in modulated)
         self.head = nn.Conv2d(widths[0], 4 * classes, 3, padding=1)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
-    def forward(self, magnitudes: Tensor) -> Tensor:
+    def forward(self, magnitudes: Tensor, condition: Tensor | None = None) -> Tensor:
+        films: Iterator[Any] = iter(self.films)
+
+        def through(layer: Any, hidden: Tensor) -> Tensor:
+            hidden = layer(hidden)
+            return (hidden if condition is None else next(films).modulate(hidden, condition)).relu_()
+
         freqs, frames = magnitudes.shape[-2:]
         # The Nyquist bin borrows its neighbour's logits, which keeps the usual sizes a power of two.
         log = (magnitudes[:, :-1] + 1e-3).log() / 2 + 0.5
@@ -56,12 +67,12 @@ class Compact(nn.Module):
 
         skips = []
         for layer in self.encoder:
-            hidden = layer(hidden)
+            hidden = through(layer, hidden)
             skips.append(hidden)
-        hidden = self.bottleneck(skips.pop())
+        hidden = through(self.bottleneck, skips.pop())
         hidden = hidden + self._context(hidden)
         for layer, stride in zip(self.decoder, STRIDES[:0:-1], strict=True):
-            hidden = F.interpolate(layer(hidden), scale_factor=stride) + skips.pop()
+            hidden = F.interpolate(through(layer, hidden), scale_factor=stride) + skips.pop()
 
         logits = F.pixel_shuffle(self.head(hidden).contiguous(), 2)[:, :, : freqs - 1, :frames]
         return torch.cat([logits, logits[:, :, -1:]], dim=2)

@@ -1,7 +1,7 @@
 """What the trainer asks of an objective."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 from torch import Tensor, nn
 
@@ -10,10 +10,12 @@ from sepmodels.options import Options
 from sepmodels.separator import Separator
 from sepmodels.tagger import Tagger
 
+AnyBatch = TypeVar("AnyBatch")
 
-class Objective(nn.Module, ABC):
+
+class Objective(nn.Module, ABC, Generic[AnyBatch]):
     @abstractmethod
-    def loss(self, batch: Batch, progress: float) -> Tensor:
+    def loss(self, batch: AnyBatch, progress: float) -> Tensor:
         """`progress` runs from 0 to 1 over the training budget. In evaluation mode, the loss is deterministic."""
 
 
@@ -28,5 +30,5 @@ class SeparatorObjectiveOptions(Options, ABC):
     def needs_softmax(self) -> bool: ...
 
     @abstractmethod
-    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective:
+    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Batch]:
         """`priors` (class,) is how often each class is active in the training labels."""

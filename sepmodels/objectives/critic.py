@@ -30,13 +30,13 @@ class CriticOptions(SeparatorObjectiveOptions):
     def needs_softmax(self) -> bool:
         return self.mixture_loss == "log" or self.evenness > 0
 
-    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective:
+    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Batch]:
         if tagger is None:
             raise ValueError("the critic needs a tagger")
         return Critic(self, separator, priors, tagger.spec.build() if self.strategy == "joint" else tagger)
 
 
-class Critic(Objective):
+class Critic(Objective[Batch]):
     priors: Tensor
 
     def __init__(self, options: CriticOptions, separator: Separator, priors: Tensor, tagger: Tagger) -> None:

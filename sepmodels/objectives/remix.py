@@ -21,6 +21,9 @@ from sepmodels.stft import magnitude
 from sepmodels.tagger import Tagger
 
 FORBIDDEN_LOGIT = -1e4
+SHORTEST_BACKGROUND_SHARE = 0.125
+# Backgrounds are pooled at the level of a source, or up to this much below it.
+BACKGROUND_RANGE_DB = 20.0
 
 
 class RemixOptions(SeparatorObjectiveOptions):
@@ -34,6 +37,7 @@ class RemixOptions(SeparatorObjectiveOptions):
     confidence_exponent: float = Field(6.0, ge=0)
     min_sources: int = Field(2, ge=1)
     max_sources: int = Field(4, ge=2)
+    si_sdr_weight: float = Field(0.0, ge=0)
     augment: AugmentOptions = AugmentOptions()
 
     @model_validator(mode="after")
@@ -46,11 +50,11 @@ class RemixOptions(SeparatorObjectiveOptions):
     def needs_softmax(self) -> bool:
         return True
 
-    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective:
+    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Batch]:
         return Remix(self, separator)
 
 
-class Remix(Objective):
+class Remix(Objective[Batch]):
     steps: Tensor
 
     def __init__(self, options: RemixOptions, separator: Separator) -> None:
@@ -69,8 +73,10 @@ class Remix(Objective):
             return self._label_disagreement(batch)
         present = self._choose_classes(len(batch.mixture))
         sources = self.pool.draw(present.nonzero()[:, 1], self.options.confidence_exponent)
-        mixture, powers = augmented_mixture(sources, present, self.separator.stft, self.options.augment)
-        return losses.mask_cross_entropy(self.separator.logits(mixture), mixture, powers)
+        mixture = augmented_mixture(sources, present, self.separator.stft, self.options.augment)
+        return losses.softmax_mask_loss(
+            self.separator.logits(mixture.magnitudes), mixture, self.options.si_sdr_weight * progress
+        )
 
     def _label_disagreement(self, batch: Batch) -> Tensor:
         mixture = magnitude(self.separator.stft(batch.mixture))
@@ -92,6 +98,10 @@ class Remix(Objective):
         clips = -(-len(batch.mixture) // 2)
         audio, activity = batch.mixture[:clips], batch.activity[:clips]
         tagged = activity.amax(dim=-1) > 0
+        if self.separator.spec.has_background:
+            self._pool_backgrounds(batch)
+            # Always allowed and always present, its estimates would take in more each round, and at last everything.
+            tagged[:, -1] = False
         if not tagged.any():
             return
         # One level per source, however loud or crowded its clip was.
@@ -108,6 +118,21 @@ class Remix(Objective):
         confidences = (masks * estimates).sum(dim=(1, 2)) / estimates.sum(dim=(1, 2)).clamp_min(losses.TINY)
         stems = self.teacher.stft.inverse(masks * spectrogram[clip_indices], audio.shape[-1])
         self.pool.add(class_indices, stems, confidences)
+
+    def _pool_backgrounds(self, batch: Batch) -> None:
+        """Examples of the background are untagged stretches, looped. Until there is one, the quietest frames serve."""
+        stft, label = self.teacher.stft, torch.tensor([len(self.separator.spec.classes) - 1])
+        for audio, activity in zip(batch.mixture, batch.activity, strict=True):
+            frames, confidence = (activity[:-1].amax(dim=0) == 0).nonzero()[:, 0], 1.0
+            shortest = max(1, round(SHORTEST_BACKGROUND_SHARE * activity.shape[1]))
+            if len(frames) < shortest and self.pool.confidence[-1].max() == 1:
+                continue
+            spectrogram = stft(audio)
+            if len(frames) < shortest:
+                frames, confidence = magnitude(spectrogram).sum(dim=0).argsort()[:shortest].sort().values, 0.5
+            looped = stft.inverse(spectrogram[:, frames[torch.arange(activity.shape[1]) % len(frames)]], len(audio))
+            gain = 10 ** (-torch.rand(()) * BACKGROUND_RANGE_DB / 20) / looped.std().clamp_min(1e-9)
+            self.pool.add(label, gain * looped[None], torch.tensor([confidence]))
 
     def _choose_classes(self, mixtures: int) -> Tensor:
         """Boolean (batch, class): a few different classes for each new mixture."""

@@ -3,15 +3,16 @@
 from typing import Literal, Self
 
 import torch
-from pydantic import model_validator
+from pydantic import Field, model_validator
 from torch import Tensor
 
 from sepmodels import losses
 from sepmodels.augment import AugmentOptions, augmented_mixture
 from sepmodels.batch import Batch
+from sepmodels.known_mixture import known_mixture
 from sepmodels.objectives.base import Objective, SeparatorObjectiveOptions
 from sepmodels.separator import Separator
-from sepmodels.stft import magnitude, power
+from sepmodels.stft import magnitude
 from sepmodels.tagger import Tagger
 
 
@@ -20,6 +21,7 @@ class StrongOptions(SeparatorObjectiveOptions):
 
     name: Literal["strong"] = "strong"
     loss: Literal["cross_entropy", "l1"] = "cross_entropy"
+    si_sdr_weight: float = Field(0.0, ge=0)
     class_weights: bool = False
     augment: AugmentOptions | None = AugmentOptions()
 
@@ -33,11 +35,11 @@ class StrongOptions(SeparatorObjectiveOptions):
     def needs_softmax(self) -> bool:
         return self.loss == "cross_entropy"
 
-    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective:
+    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Batch]:
         return Strong(self, separator, priors)
 
 
-class Strong(Objective):
+class Strong(Objective[Batch]):
     priors: Tensor
 
     def __init__(self, options: StrongOptions, separator: Separator, priors: Tensor) -> None:
@@ -49,12 +51,15 @@ class Strong(Objective):
     def loss(self, batch: Batch, progress: float) -> Tensor:
         stft, present = self.separator.stft, batch.stems.abs().amax(dim=-1) > 0
         if self.training and self.options.augment and present.any():
-            mixture, powers = augmented_mixture(batch.stems[present], present, stft, self.options.augment)
+            mixture = augmented_mixture(batch.stems[present], present, stft, self.options.augment)
         else:
-            mixture, powers = magnitude(stft(batch.mixture)), power(stft(batch.stems))
-        logits = self.separator.logits(mixture)
+            mixture = known_mixture(stft(batch.stems.flatten(0, 1)), torch.ones_like(present))
+            mixture = (
+                mixture._replace(magnitudes=magnitude(stft(batch.mixture))) if self.options.loss == "l1" else mixture
+            )
+        logits = self.separator.logits(mixture.magnitudes)
         weights = losses.class_weights(batch.activity, self.priors) if self.options.class_weights else None
         if self.options.loss == "cross_entropy":
-            return losses.mask_cross_entropy(logits, mixture, powers, weights)
+            return losses.softmax_mask_loss(logits, mixture, self.options.si_sdr_weight * progress, weights)
         weights = torch.ones_like(batch.activity) if weights is None else weights
-        return losses.magnitude_l1(self.separator.masks(logits), mixture, powers.sqrt(), weights)
+        return losses.magnitude_l1(self.separator.masks(logits), mixture.magnitudes, mixture.powers.sqrt(), weights)

@@ -11,7 +11,7 @@ from sepmodels.stft import level, magnitude
 from sepmodels.tagger import Tagger
 
 
-class Tagging(Objective):
+class Tagging(Objective[Batch]):
     priors: Tensor
 
     def __init__(self, tagger: Tagger, priors: Tensor, class_weights: bool, eq_db: float) -> None:

@@ -4,10 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from stages.corpora.audioset import AudioSet
 from stages.corpora.demo import Demo
 from stages.corpora.esc10 import Esc10
 from stages.corpora.musdb18 import Musdb18
 from stages.corpora.own import OwnRecordings
 from stages.corpora.urbansound8k import UrbanSound8k
 
-CorpusOptions = Annotated[Demo | Esc10 | UrbanSound8k | Musdb18 | OwnRecordings, Field(discriminator="name")]
+CorpusOptions = Annotated[Demo | Esc10 | UrbanSound8k | Musdb18 | AudioSet | OwnRecordings, Field(discriminator="name")]

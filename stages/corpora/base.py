@@ -2,13 +2,14 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from sepmodels.classes import Node
 from sepmodels.errors import WeaksepError
 from sepmodels.options import Options
 from stages.audio import read_mono
@@ -39,6 +40,8 @@ class Recording:
     """For a whole file, a rough figure will do: it then only sets how many recordings share a shard."""
     start_seconds: float = 0.0
     whole: bool = True
+    byte_span: tuple[int, int] | None = None
+    """The offset and size of a member, where `path` is a tar."""
 
 
 class Corpus(Options, ABC):
@@ -46,8 +49,11 @@ class Corpus(Options, ABC):
     isolated: ClassVar[bool] = False
     has_stems: ClassVar[bool] = True
 
+    ontology: Path | None = None
+    """In the schema of AudioSet's, in place of the corpus's own."""
+
     @abstractmethod
-    def recordings(self, seed: int, audio: AudioOptions) -> list[Recording]: ...
+    def recordings(self, seed: int, audio: AudioOptions) -> Iterable[Recording]: ...
 
     @abstractmethod
     def clips(self, recording: Recording, audio: AudioOptions) -> Iterator[Clip]: ...
@@ -55,6 +61,13 @@ class Corpus(Options, ABC):
     def inputs(self) -> list[Path]:
         """The files and folders whose change makes the ingested corpus stale."""
         return []
+
+    def classes_in_order(self) -> tuple[str, ...]:
+        """By default, those that occur, sorted."""
+        return ()
+
+    def own_ontology(self) -> tuple[Node, ...]:
+        return ()
 
 
 class EventCorpus(Corpus):

@@ -7,11 +7,18 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from sepmodels.classes import Node
 from stages.corpora.base import Corpus, Label, Recording
 from stages.corpora.demo_sounds import SOUNDS
 from stages.dataset.records import AudioOptions, Clip, Event, Split, to_samples
 
 SPLIT_CYCLE: tuple[Split, ...] = ("train", "validation", "test", "train", "train")
+PARENTS = {
+    "animal": ("bird",),
+    "things": ("vehicle", "signal", "knock"),
+    "vehicle": ("engine", "siren"),
+    "signal": ("bell", "siren"),
+}
 
 
 class Demo(Corpus):
@@ -20,6 +27,9 @@ class Demo(Corpus):
 
     name: Literal["demo"] = "demo"
     clips_per_class: int = Field(100, ge=3)
+
+    def own_ontology(self) -> tuple[Node, ...]:
+        return tuple(Node(name, name, PARENTS.get(name, ())) for name in (*PARENTS, *SOUNDS))
 
     def recordings(self, seed: int, audio: AudioOptions) -> list[Recording]:
         recordings = []

@@ -8,22 +8,38 @@ from pathlib import Path, PurePosixPath
 from typing import Literal
 
 from sepmodels.atomic import atomic_folder
+from sepmodels.classes import Node
 from sepmodels.errors import WeaksepError
 from stages.audio import find_audio
 from stages.corpora.base import DATA_VARIABLE, EventCorpus, Label, Recording, find_folder, require_folder
 from stages.corpora.download import cache_folder, download
+from stages.corpora.ontologies import audioset_file, read_ontology
 from stages.corpora.splits import Folds
 from stages.dataset.records import AudioOptions
 
 FOLDERS = ("esc10", "ESC-10", "ESC-10-master")
 MARKER = "[0-9][0-9][0-9] - */[0-9]-*"
 CLIP_PATH = re.compile(r"\d{3} - (?P<label>[\w ]+)/(?P<fold>\d)-(?P<source>\d+)-[A-Z]\.\w+")
+AUDIOSET_IDS = {
+    "baby_cry": "/t/dd00002",
+    "chainsaw": "/m/01j4z9",
+    "clock_tick": "/m/07qjznl",
+    "dog_bark": "/m/05tny_",
+    "fire_crackling": "/m/02_41",
+    "helicopter": "/m/09ct_",
+    "person_sneeze": "/m/01hsr_",
+    "rain": "/m/06mb1",
+    "rooster": "/m/07qn5dc",
+    "sea_waves": "/m/034srq",
+}
 
 
 class Esc10(EventCorpus):
     name: Literal["esc10"] = "esc10"
     path: Path | None = None
     folds: Folds = Folds(train=(1, 2, 3), validation=(4,), test=(5,))
+    audioset_ids: bool = False
+    """Call the classes by their AudioSet ids, and place them in its ontology."""
     url: str = "https://github.com/karolpiczak/ESC-10/archive/553c8f1.zip"
     sha256: str = "180c07312f4694e7b43bafb07af1213f0763a91589dc4205533451e2b005b144"
     """Of the clips' names and contents, since GitHub does not keep an archive's own bytes stable."""
@@ -33,13 +49,17 @@ class Esc10(EventCorpus):
             return [require_folder("ESC-10", self.path, FOLDERS, MARKER)]
         return [folder] if (folder := find_folder(None, FOLDERS, MARKER)) else []
 
+    def own_ontology(self) -> tuple[Node, ...]:
+        return read_ontology(audioset_file("ontology.json")) if self.audioset_ids else ()
+
     def recordings(self, seed: int, audio: AudioOptions) -> list[Recording]:
         folder = next(iter(self.inputs()), None) or self._download()
         folded = []
         for path in find_audio(folder):
             file = path.relative_to(folder).as_posix()
             if parts := CLIP_PATH.fullmatch(file):
-                label = Label(parts["label"].lower().replace(" ", "_"))
+                name = parts["label"].lower().replace(" ", "_")
+                label = Label(AUDIOSET_IDS.get(name, name) if self.audioset_ids else name)
                 folded.append((int(parts["fold"]), Recording(path, file, parts["source"], (label,))))
         return self.folds.assign(folded, seed)
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from stages.audio import Samples, read_mono
+from stages.audio import AudioFile, Samples, open_audio
 from stages.corpora.base import Corpus, Label, Recording, require_folder
 from stages.corpora.splits import hold_out
 from stages.dataset.records import AudioOptions, Clip, Event, Split
@@ -58,7 +58,10 @@ class Musdb18(Corpus):
 
     def clips(self, recording: Recording, audio: AudioOptions) -> Iterator[Clip]:
         """Training songs in clips without overlap, test songs whole. The mixture is the sum of the chosen stems."""
-        song: dict[str, Samples] = {label: _read_stem(recording.path, label, audio.rate_hz) for label in self.classes}
+        song: dict[str, Samples] = {
+            label: np.concatenate(list(open_stem(recording.path, label).mono_blocks(audio.rate_hz)))
+            for label in self.classes
+        }
         samples = min(len(stem) for stem in song.values())
         size = samples if recording.split == "test" else audio.clip_samples
         for start in range(0, samples - size + 1, size):
@@ -67,5 +70,5 @@ class Musdb18(Corpus):
             yield Clip(np.sum(list(stems.values()), axis=0), tags, recording.file, recording.source, start, stems)
 
 
-def _read_stem(song: Path, label: str, rate_hz: int) -> Samples:
-    return read_mono(song / f"{label}.wav", rate_hz) if song.is_dir() else read_mono(song, rate_hz, STREAMS[label])
+def open_stem(song: Path, label: str) -> AudioFile:
+    return open_audio(song / f"{label}.wav") if song.is_dir() else open_audio(song, STREAMS[label])

@@ -1,6 +1,7 @@
 """Assign recordings to splits, keeping every source on one side."""
 
 import hashlib
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -43,7 +44,7 @@ def without_leaks(recordings: Sequence[Recording]) -> list[Recording]:
         if (split := SPLITS[kept_in[recording.source]]) == recording.split:
             kept.append(recording)
         else:
-            print(f"Left {recording.file} out of {recording.split}: its source is also in {split}.")
+            print(f"Left {recording.file} out of {recording.split}: its source is also in {split}.", file=sys.stderr)
     return kept
 
 

@@ -1,6 +1,7 @@
 """UrbanSound8K (Salamon, Jacoby and Bello 2014): `metadata/UrbanSound8K.csv` and `audio/fold<N>/`."""
 
 import csv
+import sys
 from pathlib import Path
 from typing import Literal
 
@@ -41,7 +42,9 @@ class UrbanSound8k(EventCorpus):
             if (path := paths.get(stem))
         ]
         if missing := len(wanted) - len(folded):
-            print(f"{missing} of the {len(wanted)} clips in {METADATA} have no audio and are left out.")
+            print(
+                f"{missing} of the {len(wanted)} clips in {METADATA} have no audio and are left out.", file=sys.stderr
+            )
         return self.folds.assign(folded, seed)
 
 

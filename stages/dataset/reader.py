@@ -1,5 +1,6 @@
 """Read one split of a dataset, with one kind of label."""
 
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, Literal, cast
 
@@ -58,6 +59,12 @@ class Clips:
         starts = np.searchsorted(numbers[order], np.arange(1, len(self.info.classes)))
         groups = np.split(pc.list_parent_indices(column).to_numpy()[order], starts)
         return {label: np.unique(group) for label, group in zip(self.info.classes, groups, strict=True)}
+
+    def by_shard(self) -> dict[str, range]:
+        """The indices of each shard's clips."""
+        counts = pc.value_counts(self._audio["shard"]).to_pylist()
+        stops = accumulate(each["counts"] for each in counts)
+        return {each["values"]: range(stop - each["counts"], stop) for each, stop in zip(counts, stops, strict=True)}
 
     def activity(self, index: int, classes: tuple[str, ...], hop_samples: int, frames: int) -> NDArray[np.float32]:
         """(class, frame): 1 in each frame that is the nearest to some sample of an event, and everywhere for a tag."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from sepmodels.classes import Node
 from sepmodels.options import Options
 
 Split = Literal["train", "validation", "test"]
@@ -21,6 +22,8 @@ def to_samples(seconds: float, rate_hz: int) -> int:
 class AudioOptions(Options):
     rate_hz: int = Field(16_000, ge=1_000, le=768_000)
     clip_seconds: float = Field(4.0, ge=0.1, le=60)
+    shard_format: Literal["wav", "flac"] = "wav"
+    """Ingested audio as float WAV, or as 16-bit FLAC at about a quarter of the size."""
 
     @property
     def clip_samples(self) -> int:
@@ -33,8 +36,14 @@ class DatasetInfo(Options):
     isolated: bool
     """Whether each clip is a single event, from which scenes are yet to be made."""
     classes: tuple[str, ...]
+    ontology: tuple[Node, ...] = ()
     rate_hz: int
     clip_samples: int
+
+    def names(self) -> dict[str, str]:
+        """What to call each class, which may be an id such as /m/0bt9lr."""
+        named = {node.id: node.name for node in self.ontology}
+        return {label: named.get(label, label) for label in self.classes}
 
 
 class Event(NamedTuple):

@@ -1,4 +1,4 @@
-"""WebDataset tars of float WAVs, read by byte range so that any clip can be reached at once."""
+"""WebDataset tars of audio, read by byte range so that any clip can be reached at once."""
 
 import hashlib
 import io
@@ -30,8 +30,11 @@ class ShardWriter:
 
     def add(self, member: str, audio: NDArray[np.float32]) -> Location:
         encoded = io.BytesIO()
-        # Not libsndfile, which stamps float WAVs with the time and so changes their hash on every run.
-        wavfile.write(encoded, self._rate_hz, audio.astype(np.float32))
+        if member.endswith(".flac"):
+            soundfile.write(encoded, audio.clip(-1, 1), self._rate_hz, "PCM_16", format="FLAC")
+        else:
+            # Not libsndfile, which stamps float WAVs with the time and so changes their hash on every run.
+            wavfile.write(encoded, self._rate_hz, audio.astype(np.float32))
         header = tarfile.TarInfo(member)
         header.size = encoded.getbuffer().nbytes
         offset = self._tar.offset + tarfile.BLOCKSIZE

@@ -9,15 +9,20 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from stages.dataset.manifests import SCHEMAS, Manifest, read_manifest, write_manifest
-from stages.dataset.records import Clip, DatasetInfo, Split
+from stages.dataset.records import SPLITS, Clip, DatasetInfo, Split
 from stages.dataset.shards import ShardWriter, shard_hash, write_shard
 
 
 class ShardPlan(NamedTuple):
     root: Path
-    info: DatasetInfo
+    rate_hz: int
     split: Split
     number: int
+    suffix: str = "wav"
+
+    @property
+    def order(self) -> tuple[int, int]:
+        return SPLITS.index(self.split), self.number
 
     @property
     def name(self) -> str:
@@ -27,6 +32,8 @@ class ShardPlan(NamedTuple):
 class WrittenShard(NamedTuple):
     """Rows and hashes, by the dataset's folder."""
 
+    plan: ShardPlan
+    labels: set[str]
     tables: dict[str, pa.Table]
     hashes: dict[str, dict[str, str]]
 
@@ -39,18 +46,20 @@ def write_clips(plan: ShardPlan, clips: Iterable[Clip]) -> WrittenShard:
 
         def writer(part: str) -> ShardWriter:
             if part not in writers:
-                writers[part] = open_shards.enter_context(write_shard(paths[part], plan.info.rate_hz))
+                writers[part] = open_shards.enter_context(write_shard(paths[part], plan.rate_hz))
             return writers[part]
 
         for clip in clips:
             key = f"{plan.name}-{len(rows):06d}"
             stems = [
-                {"label": label, **writer("stems").add(f"{key}.stem{number}.wav", stem)}
+                {"label": label, **writer("stems").add(f"{key}.stem{number}.{plan.suffix}", stem)}
                 for number, (label, stem) in enumerate(sorted(clip.stems.items()))
             ]
             rows.append({"key": key, "split": plan.split, "stems": stems, **_describe(clip)})
-            rows[-1].update(writer("audio").add(f"{key}.wav", clip.audio))
+            rows[-1].update(writer("audio").add(f"{key}.{plan.suffix}", clip.audio))
     return WrittenShard(
+        plan,
+        {label for row in rows for label in (*row["tags"], *(stem["label"] for stem in row["stems"]))},
         {part: pa.Table.from_pylist(rows, schema) for part, schema in SCHEMAS.items()},
         {part: {paths[part].name: shard_hash(paths[part])} for part in writers},
     )

@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sepmodels.classes import BACKGROUND
+from sepmodels.model_file import AnySeparator
+from sepmodels.query_separator import QuerySeparator
+from sepmodels.querying import Querying, Target
 from sepmodels.separator import Separator
-from sepmodels.streaming import Samples, separate_array
+from sepmodels.streaming import Samples, Splitter, separate_array
 from stages.dataset.pairs import Pair
 from stages.dataset.reader import Clips
 
@@ -23,18 +26,25 @@ class Case(NamedTuple):
     """The classes that each scored reference holds."""
 
 
-def _separate(model: Separator, mixture: Samples) -> dict[str, Samples]:
-    stems = separate_array(model, mixture[None], model.spec.rate_hz)[:-1, 0]
-    return dict(zip(model.spec.classes, stems, strict=True))
+def _separate(model: AnySeparator, mixture: Samples, wanted: Iterable[str] = ()) -> dict[str, Samples]:
+    """A query separator is asked for the wanted classes alone, by their averaged queries."""
+    splitter: Splitter
+    if isinstance(model, QuerySeparator):
+        queries = dict(zip(model.spec.classes, model.class_queries, strict=True))
+        splitter = Querying(model, [Target(label, queries[label]) for label in wanted if label in queries])
+    else:
+        splitter = model
+    stems = separate_array(splitter, mixture[None], model.spec.rate_hz)[:-1, 0]
+    return dict(zip(splitter.spec.classes, stems, strict=True))
 
 
-def stem_cases(model: Separator, clips: Clips) -> Iterator[Case]:
+def stem_cases(model: AnySeparator, clips: Clips) -> Iterator[Case]:
     """The protocol of Pishdadian 2020: silent sources, and mixtures of a single source, are left out."""
     for index in range(len(clips)):
         references = {label: stem for label, stem in clips.stems(index).items() if np.any(stem)}
         if len(references) >= 2:
             mixture = clips.audio(index)
-            stems = _separate(model, mixture)
+            stems = _separate(model, mixture, references)
             estimates = {label: stems[label] for label in references if label != BACKGROUND}
             yield Case(clips.row(index)["key"], mixture, references, estimates, {label: [label] for label in estimates})
 

@@ -1,5 +1,6 @@
 """Audio and spectrograms of a few test cases."""
 
+import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -36,4 +37,8 @@ def save_example(folder: Path, case: Case, scores: list[SourceScore], rate_hz: i
         }
         for score, name in zip(scores, distinct(file_stem(score["label"]) for score in scores), strict=True)
     ]
-    return {"key": case.key, "mixture": save(f"mixtures/{case.key}", case.mixture), "sources": sources}
+    return {
+        "fingerprint": hashlib.sha256(case.mixture.tobytes()).hexdigest()[:12],
+        "mixture": save(f"mixtures/{case.key}", case.mixture),
+        "sources": sources,
+    }

@@ -1,7 +1,7 @@
 """Scatter plots and spectrograms."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ MOST_PANELS = 20
 RANGE_DB = 70
 
 
-def save_scatter(path: Path, rows: Sequence[SourceScore]) -> None:
+def save_scatter(path: Path, rows: Sequence[SourceScore], names: Mapping[str, str]) -> None:
     """Improvement against input, a panel for each of the commonest classes."""
     labels = sorted(
         label for label, _ in Counter(label for row in rows for label in row["classes"]).most_common(MOST_PANELS)
@@ -30,7 +30,7 @@ def save_scatter(path: Path, rows: Sequence[SourceScore]) -> None:
         points = np.array([(row["input_si_sdr"], row["si_sdri"]) for row in rows if label in row["classes"]])
         panel.axhline(0, color="0.6", linewidth=0.8)
         panel.scatter(*points.T, s=9, alpha=0.45, linewidths=0)
-        panel.set_title(label[:30], fontsize=10, parse_math=False)
+        panel.set_title(names.get(label, label)[:26], fontsize=10, parse_math=False)
     for unused in panels[len(labels) :]:
         unused.set_visible(False)
     figure.supxlabel("Input SI-SDR (dB)", fontsize=10)

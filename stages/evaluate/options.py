@@ -8,4 +8,5 @@ from sepmodels.options import Options
 class EvaluateOptions(Options):
     examples: int = Field(3, ge=0)
     pairs: int = Field(200, ge=1)
+    pairs_per_class: int = Field(100, ge=1)
     bootstrap_resamples: int = Field(1000, ge=10)

@@ -6,9 +6,9 @@ from typing import Any, TypedDict
 import numpy as np
 import torch
 
-from sepmodels.metrics import si_sdr
+from sepmodels.metrics import sdr, si_sdr
 from sepmodels.oracle import ideal_ratio_estimates
-from sepmodels.stft import Stft
+from sepmodels.stft import Stft, StftOptions
 from stages.evaluate.cases import Case
 
 
@@ -20,16 +20,21 @@ class SourceScore(TypedDict):
     si_sdr: float
     si_sdri: float
     ideal_si_sdri: float
+    sdr: float
+    sdri: float
+    halved_sdri: float
+    """What halving the mixture gains by the plain SDR, without separating anything."""
 
 
-def score_case(case: Case, stft: Stft) -> list[SourceScore]:
-    masked = ideal_ratio_estimates(stft, torch.from_numpy(np.stack(list(case.references.values())))).numpy()
+def score_case(case: Case, stft: StftOptions) -> list[SourceScore]:
+    masked = ideal_ratio_estimates(Stft(stft), torch.from_numpy(np.stack(list(case.references.values())))).numpy()
     ideal = dict(zip(case.references, masked, strict=True))
     rows = []
     for label, estimate in case.estimates.items():
         before, after, best = (
             si_sdr(audio, case.references[label]) for audio in (case.mixture, estimate, ideal[label])
         )
+        plain = [sdr(audio, case.references[label]) for audio in (case.mixture, estimate, case.mixture / 2)]
         rows.append(
             SourceScore(
                 key=case.key,
@@ -39,6 +44,9 @@ def score_case(case: Case, stft: Stft) -> list[SourceScore]:
                 si_sdr=after,
                 si_sdri=after - before,
                 ideal_si_sdri=best - before,
+                sdr=plain[1],
+                sdri=plain[1] - plain[0],
+                halved_sdri=plain[2] - plain[0],
             )
         )
     return rows
@@ -60,6 +68,9 @@ def summarise(rows: Sequence[SourceScore], resamples: int, seed: int) -> dict[st
         "si_sdr_mean": np.mean([row["si_sdr"] for row in rows]),
         "si_sdri_mean": gains.mean(),
         "si_sdri_median": np.median(gains),
+        "sdr_mean": np.mean([row["sdr"] for row in rows]),
+        "sdri_mean": np.mean([row["sdri"] for row in rows]),
+        "halved_sdri_mean": np.mean([row["halved_sdri"] for row in rows]),
         "ideal_si_sdri_mean": np.mean(ideal),
         "ideal_si_sdri_median": np.median(ideal),
     }

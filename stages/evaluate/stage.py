@@ -1,6 +1,5 @@
 """Score every test source by each protocol that the data allows, and write the summary, plots and examples."""
 
-from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
@@ -8,48 +7,46 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sepmodels.atomic import atomic_folder
-from sepmodels.model_file import load_model
-from sepmodels.separator import Separator
-from stages.dataset.pairs import disjoint_pairs
-from stages.dataset.reader import Clips
-from stages.evaluate.cases import Case, pair_cases, stem_cases
+from sepmodels.device import best_device
+from sepmodels.model_file import load_separator
+from stages.dataset.manifests import read_manifest
 from stages.evaluate.examples import save_example
 from stages.evaluate.figures import save_scatter
 from stages.evaluate.options import EvaluateOptions
+from stages.evaluate.protocols import protocols
 from stages.evaluate.scores import SourceScore, score_case, summarise_by_class
 from stages.progress import progress
 from stages.results import write_csv, write_json
 from stages.tracking import Tracker, flatten
 from stages.workspace import Workspace
 
-HEADLINES = ("si_sdri_mean", "si_sdri_median", "input_si_sdr", "ideal_si_sdri_mean")
+HEADLINES = ("si_sdri_mean", "si_sdri_median", "sdri_mean", "input_si_sdr", "ideal_si_sdri_mean")
 
 
-def evaluate(workspace: Workspace, tracker: Tracker, name: str, options: EvaluateOptions, seed: int) -> None:
-    model = load_model(workspace.model(name), Separator)
-    clips = Clips(workspace.outputs, "test", "stems")
-    # In order of trust. The first with any cases gives the headline, the plots and the examples.
-    protocols: dict[str, tuple[Iterator[Case], int]] = {
-        "stems": (stem_cases(model, clips), len(clips)),
-        "pairs": (pair_cases(model, disjoint_pairs(clips, options.pairs, seed)), options.pairs),
-    }
+def evaluate(
+    workspace: Workspace, tracker: Tracker, name: str, learns_from: str, options: EvaluateOptions, seed: int
+) -> None:
+    model = load_separator(workspace.model(name)).to(best_device())
+    info = read_manifest(workspace.outputs / "audio").info
     rows: dict[str, list[SourceScore]] = {}
     examples: list[dict[str, Any]] = []
     with atomic_folder(workspace.evaluation(name)) as folder:
-        for protocol, (cases, expected) in protocols.items():
+        for protocol, (cases, expected) in protocols(model, workspace.outputs, learns_from, options, seed).items():
             shown = [] if rows else list(islice(cases, options.examples))
-            examples += [save_example(folder, case, score_case(case, model.stft), model.spec.rate_hz) for case in shown]
+            examples += [
+                save_example(folder, case, score_case(case, model.spec.stft), model.spec.rate_hz) for case in shown
+            ]
             with progress(f"evaluate {name} on {protocol}") as advance:
                 for number, case in enumerate(chain(shown, cases)):
-                    rows.setdefault(protocol, []).extend(score_case(case, model.stft))
+                    rows.setdefault(protocol, []).extend(score_case(case, model.spec.stft))
                     advance(number / expected, "")
 
         scores = {key: summarise_by_class(each, options.bootstrap_resamples, seed) for key, each in rows.items()}
         table = pa.Table.from_pylist([{"protocol": protocol, **row} for protocol in rows for row in rows[protocol]])
         pq.write_table(table, folder / "sources.parquet")
         if leading := next(iter(rows.values()), []):
-            save_scatter(folder / "scatter.png", leading)
-        write_json(folder / "summary.json", {"data": clips.info.model_dump(), "scores": scores, "examples": examples})
+            save_scatter(folder / "scatter.png", leading, info.names())
+        write_json(folder / "summary.json", {"data": info.model_dump(), "scores": scores, "examples": examples})
 
     write_json(
         workspace.metrics("evaluate", name), {key: {k: each[k] for k in HEADLINES} for key, each in scores.items()}

@@ -11,10 +11,11 @@ import soundfile
 
 from sepmodels.atomic import atomic
 from stages.audio import open_audio, read_mono
-from stages.report.table import NOTHING_SCORED, describe_data, read_summaries, score_tables
+from stages.dataset.records import DatasetInfo
+from stages.report.table import NOTHING_SCORED, Summaries, describe_data, read_summaries, score_tables
 from stages.results import read_json
 from stages.tracking import Tracker
-from stages.training.options import SeparatorEntry, TaggerEntry
+from stages.training.entries import SeparatorEntry, TaggerEntry
 from stages.workspace import Workspace
 
 # Browsers play no higher rate reliably.
@@ -35,6 +36,8 @@ def report(
         tables=tables,
         nothing_scored=NOTHING_SCORED,
         summaries=summaries,
+        listening=_listening_groups(summaries),
+        names=DatasetInfo(**next(iter(summaries.values()))["data"]).names(),
         separators=separators,
         taggers={name: (entry, read_json(workspace.metrics("pretrain", name))) for name, entry in taggers.items()},
         picture=lambda method, file: _picture_uri(workspace.evaluation(method) / file),
@@ -53,6 +56,15 @@ def report(
                 for name, each in table.scores.items()
             }
         )
+
+
+def _listening_groups(summaries: Summaries) -> list[Summaries]:
+    """Methods whose examples are the same mixtures are heard side by side."""
+    groups: dict[str, Summaries] = {}
+    for name, summary in summaries.items():
+        if examples := summary["examples"]:
+            groups.setdefault(" ".join(example["fingerprint"] for example in examples), {})[name] = summary
+    return list(groups.values())
 
 
 def _data_uri(media_type: str, content: bytes) -> str:

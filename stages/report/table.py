@@ -8,7 +8,12 @@ from stages.workspace import Workspace
 
 Summaries = dict[str, dict[str, Any]]
 
-PROTOCOL_TITLES = {"stems": "against the true sources", "pairs": "on sums of two held-out clips"}
+PROTOCOL_TITLES = {
+    "stems": "against the true sources",
+    "pairs": "on sums of two held-out clips",
+    "averaged_query": "on equal-energy pairs, averaged queries",
+    "oracle_query": "on equal-energy pairs, oracle queries",
+}
 NOTHING_SCORED = (
     "Nothing could be scored: the test split has no stems, and no two clips whose tags are disjoint. "
     "Add recordings in which the classes occur apart."
@@ -29,27 +34,36 @@ class ScoreTable(NamedTuple):
     @property
     def rows(self) -> list[dict[str, str]]:
         """A row per method, then the mixture and the ideal ratio mask as the lower and upper marks."""
-        rows = [
-            (
-                name,
-                scores["si_sdri_mean"],
-                "{:.2f} to {:.2f}".format(*scores["mean_interval"]),
-                scores["si_sdri_median"],
-            )
-            for name, scores in self.scores.items()
+        marks = self.marks
+        rows = [_row(name, each["si_sdri_mean"], each["si_sdri_median"], each) for name, each in self.scores.items()]
+        for row, scores in zip(rows, self.scores.values(), strict=True):
+            row["95% interval"] = "{:.2f} to {:.2f}".format(*scores["mean_interval"])
+        rows.append(_row("mixture", 0, 0, marks))
+        rows.append(_row("ideal ratio mask", marks["ideal_si_sdri_mean"], marks["ideal_si_sdri_median"], marks))
+        if not self.by_query:
+            return rows
+        rows.insert(-1, _row("half the mixture", 0, 0, marks))
+        gains = [
+            *(f"{each['sdri_mean']:.2f}" for each in self.scores.values()),
+            "0.00",
+            f"{marks['halved_sdri_mean']:.2f}",
+            "",
         ]
-        rows.append(("mixture", 0, "", 0))
-        rows.append(("ideal ratio mask", self.marks["ideal_si_sdri_mean"], "", self.marks["ideal_si_sdri_median"]))
-        return [
-            {
-                "Method": name,
-                "Mean SI-SDRi": f"{mean:.2f}",
-                "95% interval": interval,
-                "Median": f"{median:.2f}",
-                "Mean SI-SDR": f"{self.marks['input_si_sdr'] + mean:.2f}",
-            }
-            for name, mean, interval, median in rows
-        ]
+        return [row | {"SDRi": gain} for row, gain in zip(rows, gains, strict=True)]
+
+    @property
+    def by_query(self) -> bool:
+        return self.protocol.endswith("query")
+
+
+def _row(method: str, mean: float, median: float, scores: dict[str, Any]) -> dict[str, str]:
+    return {
+        "Method": method,
+        "Mean SI-SDRi": f"{mean:.2f}",
+        "95% interval": "",
+        "Median": f"{median:.2f}",
+        "SI-SDR": f"{scores['input_si_sdr'] + mean:.2f}",
+    }
 
 
 def read_summaries(workspace: Workspace, names: Iterable[str]) -> Summaries:

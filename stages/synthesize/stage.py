@@ -69,7 +69,7 @@ def _make_scenes(root: Path, info: DatasetInfo, options: SynthesizeOptions, seed
             print(f"The {split} scenes lack {', '.join(absent)}: that split of the corpus has no such clip.")
         indices = range(getattr(options.scenes, split))
         for number, start in enumerate(indices[::SCENES_PER_SHARD]):
-            jobs.append((ShardPlan(root, info, split, number), indices[start : start + SCENES_PER_SHARD]))
+            jobs.append((ShardPlan(root, info.rate_hz, split, number), indices[start : start + SCENES_PER_SHARD]))
     shards, events = zip(*fan_out("synthesize", partial(_write_shard, options, seed), jobs), strict=True)
     write_manifests(root, info, shards)
     return pa.concat_tables(events)
@@ -87,7 +87,7 @@ def _write_shard(options: SynthesizeOptions, seed: int, job: tuple[ShardPlan, ra
         for index in indices:
             name, scene = _scene_name(plan.split, index), drawer.draw(index)
             rows.extend({"scene": name} | {k: v for k, v in vars(event).items() if k != "source"} for event in scene)
-            stems = render(scene, plan.info)
+            stems = render(scene, drawer.info)
             events = [
                 Event(event.label, event.onset_sample, event.onset_sample + event.samples)
                 for event in scene

@@ -1,5 +1,6 @@
-"""Clips as tensors."""
+"""Clips as batches of tensors. A batch depends on the seed and its step alone, not on the workers."""
 
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -10,55 +11,54 @@ from torch.utils.data import Dataset
 from sepmodels.batch import Batch
 from sepmodels.stft import StftOptions
 from stages.dataset.reader import Clips
+from stages.training.options import TrainingOptions
 
 
-class Examples(Dataset[Batch]):
-    """Every clip in order, or `most` of a fixed shuffle, so that a subset is not all from one recording."""
+class Examples:
+    def __init__(self, clips: Clips, classes: tuple[str, ...], stft: StftOptions) -> None:
+        self.clips, self._classes, self._stft = clips, classes, stft
 
-    def __init__(self, clips: Clips, classes: tuple[str, ...], stft: StftOptions, most: int | None = None) -> None:
-        self.clips, self.classes, self._stft = clips, classes, stft
-        self._indices = np.arange(len(clips)) if most is None else _permutation(len(clips), 0, 0)[:most]
+    def batch(self, indices: Iterable[int]) -> Batch:
+        columns = zip(*(self._example(int(index)) for index in indices), strict=True)
+        return Batch(*(torch.from_numpy(np.stack(column)) for column in columns))
 
-    def __len__(self) -> int:
-        return len(self._indices)
+    def in_order(self, batch_size: int, most: int | None = None) -> Iterator[Batch]:
+        """The first `most` clips of a fixed shuffle, so that a subset is not all from one recording."""
+        indices = permutation(len(self.clips), 0, 0)[:most]
+        return (self.batch(indices[start : start + batch_size]) for start in range(0, len(indices), batch_size))
 
-    def __getitem__(self, position: int) -> Batch:
-        index = int(self._indices[position])
+    def _example(self, index: int) -> tuple[NDArray[np.float32], ...]:
         mixture = self.clips.audio(index)
-        activity = self.clips.activity(index, self.classes, self._stft.hop_samples, self._stft.frames(len(mixture)))
-        stems = np.zeros((0, len(mixture)), np.float32)
-        if self.clips.supervision == "stems":
-            by_label = self.clips.stems(index)
-            stems = np.stack([by_label.get(label, np.zeros_like(mixture)) for label in self.classes])
-        return Batch(*(torch.from_numpy(array) for array in (mixture, activity, stems)))
+        activity = self.clips.activity(index, self._classes, self._stft.hop_samples, self._stft.frames(len(mixture)))
+        if self.clips.supervision != "stems":
+            return mixture, activity, np.zeros((0, len(mixture)), np.float32)
+        stems = self.clips.stems(index)
+        return mixture, activity, np.stack([stems.get(label, np.zeros_like(mixture)) for label in self._classes])
 
 
-class Shuffled(Dataset[Batch]):
-    """Epoch after epoch, each in a new order. A position's example depends on the seed alone, not on the workers."""
+class ClipBatches(Dataset[Batch]):
+    """Epoch after epoch in a new order; or, balanced, the classes in turn, each with a random one of its clips."""
 
-    def __init__(self, examples: Examples, seed: int) -> None:
-        self._examples, self._seed = examples, seed
+    def __init__(self, examples: Examples, options: TrainingOptions, seed: int) -> None:
+        self._examples, self._size, self._seed = examples, options.batch_size, seed
+        self._groups = []
+        if options.balanced:
+            groups = list(examples.clips.by_class().values())
+            untagged = np.setdiff1d(np.arange(len(examples.clips)), np.concatenate(groups))
+            self._groups = [group for group in (*groups, untagged) if len(group)]
 
-    def __getitem__(self, position: int) -> Batch:
-        epoch, within = divmod(position, len(self._examples))
-        return self._examples[_permutation(len(self._examples), self._seed, epoch)[within]]
+    def __getitem__(self, step: int) -> Batch:
+        return self._examples.batch(map(self.index_at, range(step * self._size, (step + 1) * self._size)))
 
-
-class Balanced(Dataset[Batch]):
-    """The classes in turn, each with a random one of its clips. Clips without any class take a turn too."""
-
-    def __init__(self, examples: Examples, seed: int) -> None:
-        self._examples, self._seed = examples, seed
-        groups = list(examples.clips.by_class().values())
-        untagged = np.setdiff1d(np.arange(len(examples)), np.concatenate(groups))
-        self._groups = [group for group in (*groups, untagged) if len(group)]
-
-    def __getitem__(self, position: int) -> Batch:
-        turn, within = divmod(position, len(self._groups))
-        group = self._groups[_permutation(len(self._groups), self._seed, turn)[within]]
-        return self._examples[np.random.default_rng([self._seed, position]).choice(group)]
+    def index_at(self, position: int) -> int:
+        size = len(self._groups) or len(self._examples.clips)
+        turn, within = divmod(position, size)
+        chosen = permutation(size, self._seed, turn)[within]
+        return int(
+            np.random.default_rng([self._seed, position]).choice(self._groups[chosen]) if self._groups else chosen
+        )
 
 
 @lru_cache(maxsize=4)
-def _permutation(size: int, seed: int, epoch: int) -> NDArray[np.int64]:
+def permutation(size: int, seed: int, epoch: int) -> NDArray[np.int64]:
     return np.random.default_rng([seed, epoch]).permutation(size)

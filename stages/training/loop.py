@@ -4,22 +4,21 @@ import logging
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 import lightning
 import torch
 from torch import Tensor, nn
-from torch.utils.data import DataLoader, default_collate
+from torch.utils.data import DataLoader, Dataset
 
-from sepmodels.batch import Batch
 from sepmodels.errors import WeaksepError
 from sepmodels.objectives.base import Objective
 from stages.progress import Advance, progress
 from stages.tracking import Tracker
-from stages.training.examples import Balanced, Examples, Shuffled
 from stages.training.hardware import choose_device, choose_precision
 from stages.training.options import TrainingOptions
 
@@ -31,13 +30,14 @@ UNBOUNDED_STEPS = 10**9
 
 @dataclass(frozen=True)
 class Task:
-    objective: Objective
+    objective: Objective[Any]
     model: nn.Module
     """The part of the objective that is kept."""
-    training: Examples
-    validation: Examples
+    training: Dataset[Any]
+    """A batch for each step."""
+    validation: Callable[[], Iterable[Any]]
     validation_loss: Callable[[], float] | None = None
-    """In place of the objective's own loss on the validation examples."""
+    """In place of the objective's own loss on the validation batches."""
 
 
 def learning_rate_factor(share: float) -> float:
@@ -68,7 +68,7 @@ class Loop(lightning.LightningModule):
             learned, self.options.learning_rate, weight_decay=self.options.weight_decay, foreach=True
         )
 
-    def training_step(self, batch: Batch, _: int) -> Tensor:
+    def training_step(self, batch: Any, _: int) -> Tensor:
         share = self.spent_share
         if self.options.schedule == "warmup_decay":
             for group in self.trainer.optimizers[0].param_groups:
@@ -107,12 +107,11 @@ class Loop(lightning.LightningModule):
         return loss
 
     def _objective_on_validation(self) -> float:
-        examples, size, total = self.task.validation, self.options.batch_size, 0.0
-        for start in range(0, len(examples), size):
-            batch = default_collate([examples[index] for index in range(start, min(start + size, len(examples)))])
-            on_device = Batch(*(tensor.to(self.device) for tensor in batch))
-            total += self.objective.loss(on_device, 1.0).item() * len(batch.mixture)
-        return total / len(examples)
+        losses, sizes = [], []
+        for batch in self.task.validation():
+            losses.append(self.objective.loss(self.transfer_batch_to_device(batch, self.device, 0), 1.0).item())
+            sizes.append(len(batch[0]))
+        return fmean(losses, sizes)
 
     def _finite(self, loss: float) -> float:
         if not math.isfinite(loss):
@@ -123,7 +122,7 @@ class Loop(lightning.LightningModule):
         return loss
 
 
-def fit(title: str, task: Task, options: TrainingOptions, tracker: Tracker, seed: int) -> list[dict[str, float]]:
+def fit(title: str, task: Task, options: TrainingOptions, tracker: Tracker) -> list[dict[str, float]]:
     """Leave `task.model` on the CPU with its best weights, and return the training curve."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
@@ -137,11 +136,8 @@ def fit(title: str, task: Task, options: TrainingOptions, tracker: Tracker, seed
         gradient_clip_val=options.max_gradient_norm,
         barebones=True,
     )
-    order = Balanced if options.balanced else Shuffled
-    positions = range((options.max_steps or UNBOUNDED_STEPS) * options.batch_size)
-    loader = DataLoader(
-        order(task.training, seed), options.batch_size, sampler=positions, num_workers=options.loader_workers
-    )
+    steps = range(options.max_steps or UNBOUNDED_STEPS)
+    loader = DataLoader(task.training, batch_size=None, sampler=steps, num_workers=options.loader_workers)
     started = time.monotonic()
     with progress(title) as advance, warnings.catch_warnings():
         # Lightning's advice on loader workers and frozen modules does not apply here.
@@ -152,7 +148,7 @@ def fit(title: str, task: Task, options: TrainingOptions, tracker: Tracker, seed
     task.model.cpu().eval()
 
     minutes = (time.monotonic() - started) / 60
-    parameters = sum(parameter.numel() for parameter in task.model.parameters())
+    parameters = sum(parameter.numel() for parameter in task.model.parameters() if parameter.requires_grad)
     tracker.log_metrics({"steps": trainer.global_step, "minutes": minutes, "parameters": parameters})
     print(
         f"{title}: {parameters:,} parameters, {trainer.global_step} steps in {minutes:.1f} min "

@@ -1,14 +1,10 @@
-"""Settings of the training loop, and the entries under `taggers` and `separators`."""
+"""Settings of the training loop."""
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from sepmodels.networks import NetworkOptions
-from sepmodels.objectives import ObjectiveOptions
 from sepmodels.options import Options
-from sepmodels.tagger import LabelKind
-from sepmodels.taggers import TaggerNetworkOptions
 
 
 class TrainingOptions(Options):
@@ -31,40 +27,3 @@ class TrainingOptions(Options):
 
     def overridden_by(self, entry: Self) -> Self:
         return self.model_copy(update={key: getattr(entry, key) for key in entry.model_fields_set})
-
-
-class TaggerEntry(Options):
-    learns_from: LabelKind
-    network: TaggerNetworkOptions
-    pooling: Literal["max", "mean"] = "max"
-    magnitude_exponent: float = Field(1.0, gt=0, le=1)
-    class_weights: bool = True
-    eq_db: float = Field(0.0, ge=0)
-    training: TrainingOptions = TrainingOptions()
-
-
-class SeparatorEntry(Options):
-    learns_from: str
-    network: NetworkOptions
-    objective: ObjectiveOptions
-    background: bool = False
-    """One more output, for whatever nobody labelled."""
-    calibrate: bool = True
-    training: TrainingOptions = TrainingOptions()
-
-    @property
-    def tagger(self) -> str | None:
-        kind, _, name = self.learns_from.partition("/")
-        return name if kind == "taggers" else None
-
-    @model_validator(mode="after")
-    def _pairing_works(self) -> Self:
-        allowed = self.objective.learns_from
-        if ("taggers" if self.tagger is not None else self.learns_from) not in allowed:
-            options = " or ".join(allowed).replace("taggers", "taggers/NAME")
-            raise ValueError(
-                f"{self.objective.name} cannot learn from '{self.learns_from}'; set learns_from to {options}"
-            )
-        if self.objective.needs_softmax and self.network.masks != "softmax":
-            raise ValueError(f"this form of {self.objective.name} needs softmax masks; set network.masks to softmax")
-        return self

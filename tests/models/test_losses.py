@@ -7,6 +7,7 @@ import torch
 from pytest import approx
 
 from sepmodels import losses
+from sepmodels.known_mixture import known_mixture
 
 MIXTURE = torch.tensor([[[2.0, 6.0]]])
 MASKS = torch.tensor([[[[0.5, 0.25]], [[0.25, 0.5]]]])
@@ -81,3 +82,10 @@ def test_estimate_classification_eq14():
 def test_shapes_that_would_broadcast_are_refused():
     with pytest.raises(ValueError, match="do not fit"):
         losses.mixture_l1(MASKS, MIXTURE, ACTIVITY[:, :, :1])
+
+
+def test_masked_si_sdr():
+    # Each estimate keeps its own bin, and a third of the other's: a power ratio of 9.
+    mixture = known_mixture(torch.tensor([[[1, 0]], [[0, 1j]]]), torch.tensor([[True, False, True]]))
+    masks = torch.tensor([[[[0.9, 0.3]], [[0.0, 0.0]], [[0.2, 0.6]]]])
+    assert losses.masked_si_sdr(masks, mixture) == approx(9.54, abs=0.05)

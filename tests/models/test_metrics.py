@@ -25,6 +25,7 @@ def test_bootstrap_resamples_whole_mixtures():
     gains = np.random.default_rng(0).normal(5, 2, 400)
     rows = [
         {"key": str(key), "si_sdri": gain, "si_sdr": 0, "input_si_sdr": 0, "ideal_si_sdri": 0}
+        | dict.fromkeys(("sdr", "sdri", "halved_sdri"), 0)
         for key, gain in enumerate(gains)
         for _ in range(4)
     ]

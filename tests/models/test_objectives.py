@@ -118,3 +118,15 @@ def test_speed_changes_stay_within_their_semitones():
     pitches = [dominant_hz(row.numpy()) for row in shift_and_resample(torch.from_numpy(tone(1000)).repeat(40, 1), 2)]
     assert 1000 / 2 ** (2 / 12) - 1 <= min(pitches) < 950
     assert 1050 < max(pitches) <= 1000 * 2 ** (2 / 12) + 1
+
+
+def test_the_background_is_pooled_from_untagged_stretches_alone(separator):
+    separator.spec = separator.spec.model_copy(update={"classes": ("dog", "rain", "background")})
+    audio, activity = torch.from_numpy(tone(200, 0.5)).clone(), torch.zeros(1, 3, 33)
+    audio[:4000] += torch.from_numpy(tone(3000, 0.25)) * 5
+    activity[0, 0, :18] = activity[0, 2] = 1
+    objective = RemixOptions().build(separator, PRIORS, None).train()
+    objective.loss(Batch(audio[None], activity, torch.zeros(1, 0, 8000)), 0)
+    assert objective.pool.added.tolist() == [1, 0, 1]
+    spectrum = torch.fft.rfft(objective.pool.audio[2, 0].float()).abs()
+    assert spectrum[1400:1600].max() < 0.01 * spectrum.max()

@@ -1,7 +1,5 @@
 """Commands that show how a user's labels and recordings were understood."""
 
-import csv
-import io
 import sys
 from contextlib import chdir
 from pathlib import Path
@@ -11,6 +9,7 @@ from typer import Argument, Exit
 
 from stages.workspace import Workspace
 from weaksep.commands import label_flags as flags
+from weaksep.commands.label_table import print_labels
 
 
 def labels(
@@ -26,7 +25,6 @@ def labels(
     """Print what a label file says, as CSV: file,label,onset,offset. Times are seconds, and empty for a tag."""
     from stages.labels.reading import read_labels
     from stages.labels.records import LabelOptions
-    from stages.results import spreadsheet_text
 
     options = LabelOptions(
         file_column=file_column,
@@ -40,13 +38,7 @@ def labels(
     understood = read_labels(path, options)
     for note in understood.notes:
         print(f"Note: {note}", file=sys.stderr)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(("file", "label", "onset", "offset"))
-    for row in understood.rows:
-        times = (None if seconds is None else round(seconds, 6) for seconds in (row.onset_seconds, row.offset_seconds))
-        writer.writerow((spreadsheet_text(row.file), spreadsheet_text(row.label), *times))
+    print_labels(row[:4] for row in understood.rows)
 
 
 def check() -> None:
@@ -58,7 +50,7 @@ def check() -> None:
     settings = load_settings(workspace.params)
     with chdir(workspace.root):
         if not isinstance(settings.corpus, OwnRecordings):
-            count = len(settings.corpus.recordings(settings.seed, settings.audio))
+            count = sum(1 for _ in settings.corpus.recordings(settings.seed, settings.audio))
             print(f"The settings hold, and the {settings.corpus.name} corpus lists {count} recordings.")
             return
         survey = settings.corpus.survey(settings.seed, settings.audio)

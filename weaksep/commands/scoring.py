@@ -1,11 +1,11 @@
-"""`weaksep score`."""
+"""`weaksep score` and `weaksep benchmark`."""
 
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 
 def score(
@@ -31,3 +31,28 @@ def score(
     ]
     print_table("", [{"Class": label, "SI-SDRi (dB)": f"{value:.2f}"} for label, value in figures])
     print(f"{scores['sources']} sources, with a mean input SI-SDR of {scores['input_si_sdr']:.2f} dB.")
+
+
+def benchmark(
+    dataset: Annotated[
+        Literal["audioset", "fsdkaggle2018", "fsd50k", "urbansound8k", "musdb18", "slakh2100", "voicebank-demand"],
+        Argument(),
+    ],
+    model: Annotated[str | None, Option(help="A query separator: a file, or its name in this workspace.")] = None,
+    path: Annotated[
+        Path | None, Option(metavar="DIR", help="The data set's folder. By default, found under WEAKSEP_DATA.")
+    ] = None,
+    pairs_per_class: Annotated[int, Option(min=1)] = 100,
+    examples_per_class: Annotated[
+        int, Option(min=1, help="Training examples that make each query, as with --like.")
+    ] = 50,
+) -> None:
+    """Score a query separator on a public data set by the protocols of Kong 2023, and print JSON."""
+    from sepmodels.device import best_device
+    from sepmodels.model_file import load_model
+    from sepmodels.query_separator import QuerySeparator
+    from stages.benchmarks import run_benchmark
+    from weaksep.models import find_model
+
+    separator = load_model(find_model(model), QuerySeparator).to(best_device())
+    print(json.dumps(run_benchmark(dataset, separator, path, pairs_per_class, examples_per_class), indent=2))

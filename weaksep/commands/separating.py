@@ -20,6 +20,14 @@ def separate(
     remove: Annotated[
         list[str] | None, Option(metavar="CLASS", help="Write the input without this class. Repeatable.")
     ] = None,
+    like: Annotated[
+        list[Path] | None,
+        Option(metavar="EXAMPLES...", help="Query models: write what sounds like these files or folders to like.wav."),
+    ] = None,
+    level: Annotated[
+        int | None, Option(min=1, help="Query models: write whatever is detected at this level of the ontology.")
+    ] = None,
+    threshold: Annotated[float, Option(min=0, max=1, help="Query models: the score that counts as detected.")] = 0.2,
     events: Annotated[
         Literal["raven", "audacity"] | None,
         Option(case_sensitive=False, help="Also write when each class sounds. On its own, it means raven."),
@@ -30,21 +38,26 @@ def separate(
     ] = "wav",
 ) -> None:
     """Split recordings into a file per class. With background.wav, the files sum to the input."""
-    from weaksep.models import find_model, load_separator
+    from weaksep.models import find_model, load_on_best_device
     from weaksep.separation.batch import separate_files
     from weaksep.separation.request import Request
 
-    request = Request(every_class, only or (), remove or (), audio_format, events)
-    done, failed = separate_files(load_separator(find_model(model)), inputs, out, request)
+    request = Request(every_class, only or (), remove or (), audio_format, events, like or (), level, threshold)
+    done, failed = separate_files(load_on_best_device(find_model(model)), inputs, out, request)
     print(f"Separated {done} of {done + failed} files into {out}.", file=sys.stderr)
     if failed:
         raise Exit(1)
 
 
-def with_default_events(arguments: list[str]) -> list[str]:
-    """Typer has no options whose value may be left out."""
-    followers = [*arguments[1:], ""]
-    return [
-        f"--events={EVENT_FORMATS[0]}" if argument == "--events" and follower.lower() not in EVENT_FORMATS else argument
-        for argument, follower in zip(arguments, followers, strict=False)
-    ]
+def spell_out(arguments: list[str]) -> list[str]:
+    """Typer has neither options whose value may be left out (--events) nor options with many values (--like)."""
+    spelled: list[str] = []
+    option = ""
+    for argument, follower in zip(arguments, [*arguments[1:], ""], strict=False):
+        if argument.startswith("-"):
+            option = argument
+        elif option == "--like" and spelled[-1] != option:
+            spelled.append(option)
+        bare = argument == "--events" and follower.lower() not in EVENT_FORMATS
+        spelled.append(f"--events={EVENT_FORMATS[0]}" if bare else argument)
+    return spelled

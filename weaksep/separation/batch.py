@@ -1,18 +1,19 @@
 """Stream many files through one model. A bad file is named, and the rest are done."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
 from sepmodels.errors import WeaksepError
-from sepmodels.separator import Separator
-from sepmodels.streaming import Chunk, cut, separate_chunks
+from sepmodels.model_file import AnySeparator
+from sepmodels.streaming import Chunk, Samples, Splitter, cut, separate_chunks
 from stages.audio import AudioFile, open_audio
-from stages.progress import progress
+from stages.progress import Advance, progress
 from weaksep.separation.inputs import plan_outputs
+from weaksep.separation.planning import Plan, make_plan
 from weaksep.separation.request import Outputs, Request
 from weaksep.separation.stem_files import StemFiles
 
@@ -22,48 +23,56 @@ class Job:
     number: int
     source: AudioFile
     folder: Path
+    splitter: Splitter
+    outputs: Outputs
 
 
-def separate_files(model: Separator, inputs: Sequence[Path], out: Path, request: Request) -> tuple[int, int]:
+def separate_files(model: AnySeparator, inputs: Sequence[Path], out: Path, request: Request) -> tuple[int, int]:
     """How many inputs were separated, and how many failed."""
-    outputs = Outputs(model.spec.classes, request)
+    plan = make_plan(model, request)
     if out.exists() and not out.is_dir():
         raise WeaksepError(f"{out} is a file. Give --out a folder.")
     folders, complaints = plan_outputs(inputs, out)
     for complaint in complaints:
         _complain(complaint)
+    if request.level:
+        folders = {path: folder / f"level={request.level}" for path, folder in folders.items()}
     done = 0
     with progress("separate") as advance:
-        results = separate_chunks(model, _chunks(model, folders, outputs))
-        for job, parts in groupby(results, key=lambda result: result[0].owner):
-            try:
-                with closing(StemFiles(job.source, job.folder, outputs, model.spec.rate_hz / 2)) as files:
-                    seconds = 0.0
-                    for chunk, stems in parts:
-                        files.add(stems)
-                        seconds += stems.shape[-1] / chunk.rate_hz
-                        advance(
-                            (job.number + seconds / max(seconds, job.source.seconds)) / len(folders),
-                            job.source.path.name,
-                        )
-                        # A file that breaks off never reaches its last chunk, and leaves no stems.
-                        if not chunk.overlap_after:
-                            files.write()
-                            done += 1
-            except (WeaksepError, OSError) as error:
-                _complain(error)
+        # Files that ask the same of the model share batches.
+        for splitter, chunks in groupby(_chunks(plan, folders), key=lambda chunk: chunk.owner.splitter):
+            for job, parts in groupby(separate_chunks(splitter, chunks), key=lambda result: result[0].owner):
+                try:
+                    done += _write(job, parts, lambda share, name: advance(share / len(folders), name))
+                except (WeaksepError, OSError) as error:
+                    _complain(error)
     return done, len(folders) - done + len(complaints)
 
 
-def _chunks(model: Separator, folders: dict[Path, Path], outputs: Outputs) -> Iterator[Chunk[Job]]:
+def _write(job: Job, parts: Iterable[tuple[Chunk[Job], Samples]], advance: Advance) -> bool:
+    """A file that breaks off never reaches its last chunk, and leaves no stems."""
+    with closing(StemFiles(job.source, job.folder, job.outputs, job.splitter.spec.rate_hz / 2)) as files:
+        seconds = 0.0
+        for chunk, stems in parts:
+            files.add(stems)
+            seconds += stems.shape[-1] / chunk.rate_hz
+            advance(job.number + seconds / max(seconds, job.source.seconds), job.source.path.name)
+            if not chunk.overlap_after:
+                files.write()
+                return True
+    return False
+
+
+def _chunks(plan: Plan, folders: dict[Path, Path]) -> Iterator[Chunk[Job]]:
     originals = {path.resolve() for path in folders}
-    names = [f"{name}.{outputs.request.audio_format}" for name in {*outputs.file_stems.values(), *outputs.files(())}]
     for number, (path, folder) in enumerate(folders.items()):
         try:
-            if folder.is_dir() and any((folder / name).resolve() in originals for name in names):
-                raise WeaksepError(f"The stems of {path} would overwrite an input in {folder}. Choose another --out.")
             source = open_audio(path)
-            yield from cut(model, Job(number, source, folder), source.blocks(), source.rate_hz)
+            splitter, outputs = plan(source)
+            names = {*outputs.file_stems.values(), *outputs.files(())}
+            if any((folder / f"{name}.{outputs.request.audio_format}").resolve() in originals for name in names):
+                raise WeaksepError(f"The stems of {path} would overwrite an input in {folder}. Choose another --out.")
+            yield from cut(splitter, Job(number, source, folder, splitter, outputs), source.blocks(), source.rate_hz)
         except (WeaksepError, OSError) as error:
             _complain(error)
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from sepmodels.classes import BACKGROUND
 from sepmodels.errors import WeaksepError, suggest
+from sepmodels.querying import DETECTION_THRESHOLD
 from stages.filenames import distinct, file_stem
 
 
@@ -16,11 +18,14 @@ class Request:
     remove: Sequence[str] = ()
     audio_format: Literal["wav", "flac"] = "wav"
     events_format: Literal["raven", "audacity"] | None = None
+    like: Sequence[Path] = ()
+    level: int | None = None
+    threshold: float = DETECTION_THRESHOLD
 
     @property
     def is_partition(self) -> bool:
         """Whether the files sum to the input."""
-        return not (self.only or self.remove)
+        return not (self.only or self.remove or self.like or self.level)
 
 
 class Outputs:

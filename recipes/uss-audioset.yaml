@@ -1,0 +1,39 @@
+# Kong et al. 2023, Section 4.2, at full size on the balanced set. It needs a GPU for days.
+# For the full set, add unbalanced_train_segments.csv to corpus.train_lists.
+audio: {rate_hz: 32000, clip_seconds: 10.0, shard_format: flac}
+
+corpus:
+  name: audioset
+  train_lists: [balanced_train_segments.csv]
+
+# The released code's window; the paper's text says 1024.
+stft: {window_samples: 2048, hop_samples: 320}
+
+training:
+  max_steps: 600000
+  batch_size: 16
+  learning_rate: 0.001
+  schedule: constant
+  weight_decay: 0.0
+  max_gradient_norm: null
+  validate_every_steps: 10000
+  validation_clips: 400
+  loader_workers: 4
+
+taggers:
+  cnn14:
+    learns_from: clip_labels
+    network: {name: cnn14}
+    training: {batch_size: 32, balanced: true}
+
+anchors:
+  mined: {tagger: cnn14, seconds: 2.0}
+
+separators:
+  resunet30:
+    learns_from: anchors/mined
+    network: {name: resunet30}
+    objective: {name: query, condition: embedding, tuning: frozen, gain: match_energy}
+
+evaluate:
+  pairs_per_class: 100

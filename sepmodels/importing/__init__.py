@@ -1,0 +1,1 @@
+"""Convert the released PANNs and bytedance/uss checkpoints into weaksep models."""

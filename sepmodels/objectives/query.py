@@ -1,0 +1,80 @@
+"""Learn to extract one anchor from a sum of anchors, given its query (Kong 2023, Algorithm 2)."""
+
+from typing import Literal, Self
+
+import torch
+from pydantic import Field, model_validator
+from torch import Tensor
+
+from sepmodels.augment import AugmentOptions, augmented_waveforms
+from sepmodels.batch import AnchorBatch
+from sepmodels.objectives.base import Objective
+from sepmodels.options import Options
+from sepmodels.query_separator import Condition, QuerySeparator, Tuning
+from sepmodels.stft import peak
+
+# The released code's bounds, which keep a near-silent anchor from being blown up.
+GAIN_RANGE = (0.02, 50.0)
+RANDOM_GAIN_DB = 20.0
+
+
+class QueryOptions(Options):
+    name: Literal["query"] = "query"
+    condition: Condition = "embedding"
+    tuning: Tuning = "frozen"
+    adaptor_units: int = Field(2048, ge=1)
+    sources: int = Field(2, ge=2, le=4)
+    gain: Literal["match_energy", "random", "none"] = "match_energy"
+    keep_apart: bool = True
+    averaged_share: float = Field(0.0, ge=0, le=1)
+    """How often a class's averaged query stands in for the anchor's own, as it will at inference. Not in the paper."""
+    augment: AugmentOptions | None = None
+
+    @model_validator(mode="after")
+    def _has_a_net_to_tune(self) -> Self:
+        if self.tuning in ("fine_tuned", "shortcut") and (self.condition == "one_hot" or self.averaged_share):
+            raise ValueError(
+                f"tuning {self.tuning} needs the query net at every step: use no one_hot or averaged_share"
+            )
+        return self
+
+
+def mix(anchors: Tensor, sources: int, gain: str) -> Tensor:
+    """Eq. 7: (batch, sample) -> (source, batch, sample), each anchor followed by its scaled neighbours."""
+    stacked = torch.stack([anchors.roll(-step, 0) for step in range(sources)])
+    if gain == "match_energy":
+        norms = stacked.norm(dim=-1, keepdim=True).clamp_min(1e-9)
+        return stacked * (norms[0] / norms).clamp(*GAIN_RANGE)
+    if gain == "random":
+        gains: Tensor = 10 ** ((2 * torch.rand_like(stacked[..., :1]) - 1) * RANDOM_GAIN_DB / 20)
+        return stacked * gains
+    return stacked
+
+
+class Query(Objective[AnchorBatch]):
+    def __init__(self, options: QueryOptions, separator: QuerySeparator) -> None:
+        super().__init__()
+        self.options, self.separator = options, separator
+
+    def loss(self, batch: AnchorBatch, progress: float) -> Tensor:
+        """Eq. 8, on mixtures at unit peak. Of three or four sources, any number but all are asked for together."""
+        options, anchors = self.options, batch.audio
+        if self.training and options.augment:
+            anchors = augmented_waveforms(anchors, options.augment)
+        parts = mix(anchors, options.sources, options.gain if self.training else "match_energy")
+        wanted = int(torch.randint(1, options.sources, ())) if self.training else 1
+        mixture, target = parts.sum(dim=0), parts[:wanted].sum(dim=0)
+        scale = peak(mixture)
+        estimate: Tensor = self.separator(mixture / scale, self._queries(batch, target, wanted))
+        return (estimate - target / scale).abs().mean()
+
+    def _queries(self, batch: AnchorBatch, target: Tensor, wanted: int) -> Tensor:
+        if self.options.condition == "one_hot":
+            return torch.stack([batch.queries.roll(-step, 0) for step in range(wanted)]).amax(dim=0)
+        if wanted > 1 or self.separator.learned is not None:
+            return self.separator.describe(target)
+        # Validation cannot draw, so it takes whichever kind training mostly does.
+        draws = torch.rand_like(target[:, :1]) if self.training else torch.full_like(target[:, :1], 0.499)
+        return torch.where(
+            draws < self.options.averaged_share, self.separator.class_queries[batch.classes], batch.queries
+        )

@@ -1,0 +1,123 @@
+"""The mine stage: for each tag of each clip, the segment in which it most likely sounds, and that segment's queries."""
+
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from sepmodels.anchors import best_anchors
+from sepmodels.atomic import atomic_folder
+from sepmodels.detector import Detector
+from sepmodels.device import best_device
+from sepmodels.model_file import load_model, save_model
+from sepmodels.speech_encoder import SpeechEncoder, read_speech_encoder
+from stages.dataset.anchors import DETECTOR_FILE, QUERY_NET_FILE, Anchors, write_anchors, write_index
+from stages.dataset.reader import Clips
+from stages.dataset.records import SPLITS, Split, to_samples
+from stages.progress import progress
+from stages.results import write_json
+from stages.tracking import Tracker
+from stages.training.entries import AnchorsEntry
+from stages.workspace import Workspace
+
+
+def mine(workspace: Workspace, tracker: Tracker, name: str, entry: AnchorsEntry, seed: int) -> None:
+    with atomic_folder(workspace.outputs / "anchors" / name) as folder:
+        # With its own copy of the models, the folder is all that a query separator learns from.
+        shutil.copyfile(workspace.tagger(entry.tagger), folder / DETECTOR_FILE)
+        detector = load_model(folder / DETECTOR_FILE, Detector)
+        rate_hz = detector.spec.rate_hz
+        if net := entry.query_net:
+            save_model(read_speech_encoder(net.path.expanduser(), net.output, rate_hz), folder / QUERY_NET_FILE)
+        samples = to_samples(entry.seconds, rate_hz)
+        write_index(folder, samples, entry.strategy)
+        miner = Miner(detector, load_query_net(folder), samples, entry.strategy, seed)
+        for split in SPLITS:
+            clips = Clips(workspace.outputs, split, "clip_labels")
+            with progress(f"mine {name}, {split}") as advance:
+                for shard, indices in clips.by_shard().items():
+                    rows = [row for index in indices for row in miner.anchors(clips, split, index)]
+                    write_anchors(folder / f"{Path(shard).stem}.parquet", rows)
+                    advance(indices.stop / len(clips), "")
+        rates = hit_rates(Anchors(folder, Clips(workspace.outputs, "test", "frame_labels"), "test"))
+    write_json(workspace.metrics("mine", name), rates)
+    tracker.log_metrics(rates)
+    if rates:
+        print(f"{rates['hit_rate']:.1%} of test anchors hit their class ({rates['random_hit_rate']:.1%} at random).")
+
+
+def load_query_net(folder: Path) -> SpeechEncoder | None:
+    return load_model(folder / QUERY_NET_FILE, SpeechEncoder) if (folder / QUERY_NET_FILE).exists() else None
+
+
+@dataclass(frozen=True)
+class Miner:
+    detector: Detector
+    query_net: SpeechEncoder | None
+    samples: int
+    strategy: str
+    seed: int
+
+    @torch.no_grad()
+    def anchors(self, clips: Clips, split: Split, index: int) -> Iterator[dict[str, Any]]:
+        classes = sorted(map(self.detector.spec.classes.index, clips.tags(index)))
+        if not classes:
+            return
+        device = best_device()
+        audio = torch.from_numpy(clips.audio(index)).to(device)
+        hop, latest = self.detector.spec.log_mel.hop_samples, len(audio) - self.samples
+        if self.strategy == "mined":
+            frames, _ = best_anchors(
+                self.detector.to(device).frame_scores(audio[None])[0, classes], self.samples // hop
+            )
+            starts = (frames * hop).clamp_max(latest).tolist()
+        else:
+            # Two per tag within a clip, since that strategy mixes segments of the same clip.
+            classes = sorted(classes * (2 if self.strategy == "in_clip_random" else 1))
+            starts = (
+                np.random.default_rng([self.seed, SPLITS.index(split), index])
+                .integers(latest + 1, size=len(classes))
+                .tolist()
+            )
+        segments = torch.stack([audio[start : start + self.samples] for start in starts])
+        detection = self.detector.to(device)(segments)
+        embeddings = self.query_net.to(device)(segments) if self.query_net else detection.embedding
+        for class_index, start, scores, embedding in zip(
+            classes, starts, detection.clip_logits.sigmoid(), embeddings, strict=True
+        ):
+            yield {
+                "key": clips.row(index)["key"],
+                "clip": index,
+                "class_index": class_index,
+                "start_sample": start,
+                "score": scores[class_index].item(),
+                "probabilities": scores.cpu().numpy(),
+                "embedding": embedding.cpu().numpy(),
+            }
+
+
+def hit_rates(anchors: Anchors) -> dict[str, float]:
+    """A hit holds at least half as much of its class as the best segment could. Event times are read for this alone."""
+    hits, chances = [], []
+    for clip, class_index, start in zip(anchors.clip.tolist(), anchors.class_index, anchors.start_sample, strict=True):
+        label = anchors.clips.info.classes[class_index]
+        spans = [
+            event[1:] for event in anchors.clips.events(clip) if event.label == label and event.onset_sample is not None
+        ]
+        if spans:
+            active = np.zeros(anchors.clips.row(clip)["samples"], bool)
+            for span in spans:
+                active[slice(*span)] = True
+            before = np.concatenate([[0], active.cumsum()])
+            held = before[anchors.samples :] - before[: -anchors.samples]
+            hits.append(held[start] >= held.max() / 2)
+            chances.append(np.mean(held >= held.max() / 2))
+    return (
+        {"hit_rate": round(float(np.mean(hits)), 3), "random_hit_rate": round(float(np.mean(chances)), 3)}
+        if hits
+        else {}
+    )

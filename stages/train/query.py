@@ -1,0 +1,68 @@
+"""Train a query separator from mined anchors."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from sepmodels.detector import Detector
+from sepmodels.model_file import load_model
+from sepmodels.objectives.query import Query
+from sepmodels.query_separator import QuerySeparator, QuerySeparatorSpec
+from sepmodels.querying import average_query
+from sepmodels.stft import StftOptions
+from stages.dataset.anchors import DETECTOR_FILE, Anchors
+from stages.dataset.reader import Clips
+from stages.dataset.records import SPLITS
+from stages.mine import load_query_net
+from stages.training.anchor_batches import AnchorBatches
+from stages.training.entries import QueryEntry
+from stages.training.loop import Task
+from stages.workspace import Workspace
+
+# Per class. A learned query net has to hear them again, so it gets fewer.
+MOST_STORED_QUERIES, MOST_HEARD_QUERIES = 2_000, 50
+
+
+def train_query(
+    workspace: Workspace, entry: QueryEntry, stft: StftOptions, seed: int, fit: Callable[[Task], None]
+) -> QuerySeparator:
+    folder, objective, options = workspace.outputs / entry.learns_from, entry.objective, entry.training
+    training, validation = (
+        AnchorBatches(
+            Anchors(folder, Clips(workspace.outputs, split, "clip_labels"), split), objective, options.batch_size, seed
+        )
+        for split in SPLITS[:2]
+    )
+    detector, query_net = load_model(folder / DETECTOR_FILE, Detector), load_query_net(folder)
+    spec = QuerySeparatorSpec(
+        network=entry.network,
+        stft=stft,
+        clip_samples=training.anchors.samples,
+        detector=detector.spec,
+        speech_encoder=query_net and query_net.spec,
+        condition=objective.condition,
+        tuning=objective.tuning,
+        adaptor_units=objective.adaptor_units,
+    )
+    separator = QuerySeparator(spec, detector, query_net)
+    if separator.learned is None:
+        _average_class_queries(separator, training)
+    steps = range(-(-options.validation_clips // options.batch_size))
+    fit(Task(Query(objective, separator), separator, training, lambda: (validation[step] for step in steps)))
+    if separator.learned is not None:
+        _average_class_queries(separator, training)
+    return separator
+
+
+def _average_class_queries(separator: QuerySeparator, batches: AnchorBatches) -> None:
+    """Eq. 9, over the training anchors."""
+    for class_index, indices in batches.anchors.by_class.items():
+        shuffled = np.random.default_rng(class_index).permutation(indices).tolist()
+        if separator.learned is None:
+            query = batches.queries(sorted(shuffled[:MOST_STORED_QUERIES])).mean(dim=0)
+        else:
+            query = average_query(
+                separator, (torch.from_numpy(batches.anchors.audio(index)) for index in shuffled[:MOST_HEARD_QUERIES])
+            )
+        separator.class_queries[class_index] = query

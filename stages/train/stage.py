@@ -1,0 +1,30 @@
+"""Train one entry of `separators`, and store its model and its curve."""
+
+import torch
+
+from sepmodels.model_file import AnySeparator, save_model
+from sepmodels.stft import StftOptions
+from stages.results import write_csv
+from stages.tracking import Tracker
+from stages.train.class_wise import train_class_wise
+from stages.train.query import train_query
+from stages.training.entries import QueryEntry, SeparatorEntry
+from stages.training.loop import Task, fit
+from stages.workspace import Workspace
+
+
+def train(
+    workspace: Workspace, tracker: Tracker, name: str, entry: SeparatorEntry, stft: StftOptions, seed: int
+) -> None:
+    torch.manual_seed(seed)
+
+    def run(task: Task) -> None:
+        write_csv(workspace.plot("train", name), ("step", "loss"), fit(f"train {name}", task, entry.training, tracker))
+
+    separator: AnySeparator
+    if isinstance(entry, QueryEntry):
+        separator = train_query(workspace, entry, stft, seed, run)
+    else:
+        separator = train_class_wise(workspace, tracker, entry, stft, seed, run)
+    save_model(separator, workspace.model(name))
+    tracker.register_model(name, workspace.model(name))

@@ -1,0 +1,23 @@
+"""`weaksep tag`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from weaksep.commands.label_table import print_labels
+
+
+def tag(
+    file: Annotated[Path, Argument(metavar="FILE", help="An audio or video file.")],
+    model: Annotated[str | None, Option(help="A separator or a tagger: a file, or a separator's name.")] = None,
+    threshold: Annotated[float, Option(min=0, max=1, help="The tagger's score that counts as sounding.")] = 0.2,
+) -> None:
+    """List what sounds when, as CSV: file,label,onset,offset. These are a model's guesses."""
+    from sepmodels.model_file import load_any_model
+    from stages.audio import open_audio
+    from weaksep.models import find_model
+    from weaksep.tagging import find_events
+
+    events = find_events(load_any_model(find_model(model)), open_audio(file), threshold)
+    print_labels((file.name, label, onset, offset) for onset, offset, label in events)

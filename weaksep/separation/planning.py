@@ -1,0 +1,96 @@
+"""From a request to what the model is asked for each file, and to the files that are written."""
+
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from sepmodels.classes import BACKGROUND
+from sepmodels.errors import WeaksepError
+from sepmodels.model_file import AnySeparator
+from sepmodels.query_separator import QuerySeparator
+from sepmodels.querying import Querying, Target, active_nodes, average_query, named_target
+from sepmodels.streaming import Splitter
+from stages.audio import AudioFile, find_audio, read_mono
+from stages.corpora.cutting import cut_clips
+from weaksep.separation.request import Outputs, Request
+
+Plan = Callable[[AudioFile], tuple[Splitter, Outputs]]
+
+LIKE = "like"
+# Beyond this, as with AudioSet's 527, classes overlap and are too many to write; the ontology's top level stands in.
+MOST_CLASSES = 50
+
+
+def make_plan(model: AnySeparator, request: Request) -> Plan:
+    """Raises at once for a request that the model cannot serve."""
+    if not isinstance(model, QuerySeparator):
+        if request.like or request.level:
+            raise WeaksepError("--like and --level need a query separator. Give one with --model, or use --only.")
+        return _fixed(model, request)
+    if request.level and (request.only or request.remove or request.like):
+        raise WeaksepError("--level chooses the classes itself. Leave out either it or --only, --remove and --like.")
+    if request.level:
+        return _by_level(model, request, request.level)
+    if request.is_partition:
+        return _fixed(every_class(model), request)
+
+    only, remove = (
+        [named_target(model, model.ontology.find(name)) for name in asked] for asked in (request.only, request.remove)
+    )
+    if request.like:
+        only.append(Target(LIKE, average_query(model, _examples(model, request))))
+    splitter = Querying(model, list({target.name: target for target in only + remove}.values()))
+    return _fixed(splitter, replace(request, only=[each.name for each in only], remove=[each.name for each in remove]))
+
+
+def every_class(model: AnySeparator) -> Splitter:
+    if not isinstance(model, QuerySeparator):
+        return model
+    classes = [label for label, query in zip(model.spec.classes, model.class_queries, strict=True) if query.any()]
+    nodes = classes if 0 < len(classes) <= MOST_CLASSES else model.ontology.level(1)
+    return Querying(model, [named_target(model, node) for node in nodes])
+
+
+def _fixed(splitter: Splitter, request: Request) -> Plan:
+    planned = splitter, Outputs(splitter.spec.classes, request)
+    return lambda _: planned
+
+
+def _by_level(model: QuerySeparator, request: Request, level: int) -> Plan:
+    """Kong 2023, Algorithm 3. A first pass over the file finds the nodes that sound in it."""
+    if not (nodes := model.ontology.level(level)):
+        raise WeaksepError(f"The model's ontology has no level {level}. Give a lower --level.")
+    if not model.class_queries.any():
+        raise WeaksepError("The model holds no queries for its classes. Give examples with --like.")
+
+    def plan(source: AudioFile) -> tuple[Splitter, Outputs]:
+        pieces = (
+            torch.from_numpy(clip)
+            for _, clip in cut_clips(source.mono_blocks(model.spec.rate_hz), model.spec.clip_samples)
+        )
+        active = nodes if request.every_class else active_nodes(model, pieces, nodes, request.threshold)
+        if not active:
+            print(
+                f"Nothing at level {level} was detected in {source.path}. A lower --threshold finds more.",
+                file=sys.stderr,
+            )
+        splitter = Querying(
+            model, [Target(model.ontology.name(node), None, node, request.threshold) for node in active]
+        )
+        names = splitter.spec.classes
+        return splitter, Outputs(names, replace(request, only=[*names, BACKGROUND]))
+
+    return plan
+
+
+def _examples(model: QuerySeparator, request: Request) -> Iterator[Tensor]:
+    for given in request.like:
+        if not (paths := find_audio(given) if given.is_dir() else [given]):
+            raise WeaksepError(f"{given} holds no audio files. Give --like recordings of the sound that you want.")
+        for path in paths:
+            if not (audio := read_mono(path, model.spec.rate_hz)).any():
+                raise WeaksepError(f"{path} is silent. Give --like recordings of the sound that you want.")
+            yield torch.from_numpy(audio)
