@@ -36,8 +36,9 @@ taggers:
     network: {name: crnn} # or rnn
   panns:
     learns_from: clip_labels
-    network: {name: cnn6, width: 0.25, dropout: 0.1} # or cnn10, cnn14, htsat
-    log_mel: {window_samples: 512, hop_samples: 256}
+    network: {name: cnn6, width: 0.25, head: linear_softmax, dropout: 0.0} # or cnn10, cnn14, htsat
+    log_mel: {window_samples: 512, hop_samples: 256, floor_db: -50.0}
+    mixup_alpha: 0.1
 
 # Where each tag most likely sounds, by one of the taggers.
 anchors:

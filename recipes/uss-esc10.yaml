@@ -13,9 +13,10 @@ synthesize:
 taggers:
   panns:
     learns_from: clip_labels
-    network: {name: cnn6, width: 0.25, dropout: 0.1}
-    log_mel: {window_samples: 1024, hop_samples: 320}
-    training: {max_steps: 2000, max_minutes: 8, batch_size: 8, balanced: true, validate_every_steps: 500}
+    network: {name: cnn6, width: 0.25, head: linear_softmax, dropout: 0.0}
+    log_mel: {window_samples: 1024, hop_samples: 512, floor_db: -50.0}
+    mixup_alpha: 0.1
+    training: {max_steps: 2400, max_minutes: 8, batch_size: 8, balanced: true, validate_every_steps: 500}
 
 anchors:
   mined: {tagger: panns, seconds: 2.0}

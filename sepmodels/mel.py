@@ -39,6 +39,8 @@ class LogMelOptions(Options):
     low_hz: float = Field(50.0, ge=0)
     high_hz: float = Field(14_000.0, gt=0)
     """Or half the rate, if that is lower."""
+    floor_db: float = -100.0
+    """Digital silence sits here, and if it is common, a higher floor leaves more of the range to the sounds."""
 
 
 class LogMel(nn.Module):
@@ -46,6 +48,7 @@ class LogMel(nn.Module):
 
     def __init__(self, options: LogMelOptions, rate_hz: int) -> None:
         super().__init__()
+        self.floor = 10 ** (options.floor_db / 10)
         self.stft = HannStft(options.window_samples, options.hop_samples)
         high_hz = min(options.high_hz, rate_hz / 2)
         filters = slaney_filters(options.bands, options.window_samples // 2 + 1, rate_hz, options.low_hz, high_hz)
@@ -54,4 +57,4 @@ class LogMel(nn.Module):
     def forward(self, audio: Tensor) -> Tensor:
         """(batch, sample) -> decibels (batch, band, frame)"""
         with torch.autocast(audio.device.type, enabled=False):
-            return 10 * (self.filters @ power(self.stft(audio))).clamp_min(1e-10).log10()
+            return 10 * (self.filters @ power(self.stft(audio))).clamp_min(self.floor).log10()

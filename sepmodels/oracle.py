@@ -5,9 +5,9 @@ from torch import Tensor
 from sepmodels.stft import Stft, power
 
 
-def ideal_ratio_estimates(stft: Stft, sources: Tensor) -> Tensor:
-    """(class, sample) -> (class, sample): the sum of the sources, masked by each one's share of the power."""
+def ideal_ratio_estimates(stft: Stft, sources: Tensor, exponent: int = 2) -> Tensor:
+    """(class, sample) -> (class, sample): their sum, masked by each source's share of magnitude ** exponent."""
     spectrograms = stft(sources)
-    powers = power(spectrograms)
+    powers = power(spectrograms) ** (exponent / 2)
     masks = powers / powers.sum(dim=0).clamp_min(1e-30)
     return stft.inverse(masks * spectrograms.sum(dim=0), sources.shape[-1])

@@ -31,6 +31,7 @@ class QueryingSpec(NamedTuple):
     rate_hz: int
     clip_samples: int
     classes: tuple[str, ...]
+    ordered: bool = True
 
 
 def named_target(model: QuerySeparator, node: str) -> Target:

@@ -21,6 +21,8 @@ class SeparatorSpec(Options):
     classes: tuple[str, ...] = Field(min_length=1)
     clip_samples: int = Field(gt=0)
     sharpness: float = Field(1.0, gt=0)
+    ordered: bool = True
+    """If false, the classes are only numbered outputs, and any source may come out of any."""
 
     @property
     def has_background(self) -> bool:
@@ -36,7 +38,7 @@ class Separator(nn.Module):
         super().__init__()
         self.spec = spec
         self.stft = Stft(spec.stft)
-        self.network = spec.network.build(spec.stft.freqs, len(spec.classes))
+        self.network = spec.network.build(spec.stft.freqs, len(spec.classes), spec.rate_hz)
 
     def logits(self, magnitudes: Tensor) -> Tensor:
         """(batch, freq, frame) -> (batch, class, freq, frame)"""
@@ -54,4 +56,6 @@ class Separator(nn.Module):
         """
         spectrogram = self.stft(audio)
         masks = self.masks(self.spec.sharpness * self.logits(power(spectrogram).mean(dim=1).sqrt()))
-        return self.stft.inverse(masks[:, :, None] * spectrogram[:, None], audio.shape[-1])
+        stems = self.stft.inverse(masks[:, :, None] * spectrogram[:, None], audio.shape[-1])
+        # Mixture consistency (Wisdom et al. 2019).
+        return stems if self.spec.ordered else stems + (audio - stems.sum(dim=1))[:, None] / stems.shape[1]

@@ -10,6 +10,7 @@ import soxr
 import torch
 from numpy.typing import NDArray
 
+from sepmodels.permutations import best_order
 from sepmodels.querying import Querying
 from sepmodels.separator import Separator
 
@@ -60,6 +61,10 @@ def separate_chunks(model: Splitter, chunks: Iterable[Chunk[Owner]]) -> Iterator
         while batch := list(islice(alike, max(1, int(BATCH_SAMPLES / chunk_samples)))):
             for chunk, stems in zip(batch, _separate_batch(model, batch), strict=True):
                 if shared := chunk.overlap_before:
+                    if not model.spec.ordered:
+                        stems = stems[
+                            best_order(-np.einsum("acs,bcs->ab", tail, stems[..., :shared], dtype=np.float64))
+                        ]
                     fade_in = np.sin(np.linspace(0, np.pi / 2, shared, dtype=np.float32)) ** 2
                     stems[..., :shared] = fade_in * stems[..., :shared] + (1 - fade_in) * tail
                 done = stems.shape[-1] - chunk.overlap_after
@@ -74,7 +79,7 @@ def separate_array(model: Splitter, audio: Samples, rate_hz: int) -> Samples:
 
 @torch.inference_mode()
 def _separate_batch(model: Splitter, batch: list[Chunk[Owner]]) -> Iterator[Samples]:
-    spec, device = model.spec, next(model.parameters()).device
+    spec, device = model.spec, next(model.buffers()).device
     # At unit peak, so that neither very quiet nor very loud audio leaves the range of float32.
     peaks = [np.abs(chunk.audio).max(initial=np.finfo(np.float32).tiny) for chunk in batch]
     # Always padded to a whole clip, so that a file's result does not depend on what shares its batch.

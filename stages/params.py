@@ -13,7 +13,10 @@ from sepmodels.errors import WeaksepError, suggest
 
 # A recipe with separators replaces all three, so that it runs its own methods and not the default ones as well.
 ENTRY_LISTS = ("taggers", "anchors", "separators")
-PATH_KEYS = {"corpus": ("path", "audio", "labels", "ontology"), "synthesize": ("backgrounds", "impulse_responses")}
+PATH_KEYS = {
+    "corpus": ("path", "audio", "labels", "ontology", "noise"),
+    "synthesize": ("backgrounds", "impulse_responses"),
+}
 
 
 def templates() -> Path:

@@ -73,6 +73,11 @@ class Settings(Options):
                     )
                 if self.separator(name).training.batch_size < entry.objective.sources:
                     raise ValueError(f"separators.{name} mixes anchors within a batch; raise its batch_size")
+            if self.separator(name).training.optimizer == "lbfgs" and entry.objective.name in (
+                "remix",
+                "adversarial_pit",
+            ):
+                raise ValueError(f"separators.{name}: {entry.objective.name} has no fixed loss for lbfgs; use adam")
             if entry.learns_from == "stems" and not self.corpus.has_stems:
                 raise ValueError(f"separators.{name} learns from stems, which this corpus lacks; use a weak objective")
         budgets = {f"taggers.{name}": self.tagger(name).training for name in self.taggers}

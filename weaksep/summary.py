@@ -1,6 +1,7 @@
 """What `weaksep run` prints at the end."""
 
 import os
+import sys
 from collections.abc import Mapping, Sequence
 
 from rich.console import Console
@@ -8,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stages.params import read_yaml
-from stages.report.table import NOTHING_SCORED, read_summaries, score_tables
+from stages.report.table import NOTHING_SCORED, paper_table, read_summaries, score_tables
 from stages.workspace import Workspace
 
 
@@ -18,7 +19,8 @@ def print_table(title: str, rows: Sequence[Mapping[str, str]]) -> None:
         table.add_column(Text(heading), justify="right" if number else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row.values()))
-    Console().print(table)
+    # Wider than a log file's default of 80, so that no figure is folded.
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
 
 
 def print_summary(workspace: Workspace) -> None:
@@ -27,6 +29,8 @@ def print_summary(workspace: Workspace) -> None:
         print_table(table.title, table.rows)
     if not tables:
         print(NOTHING_SCORED)
+    if rows := paper_table(summaries):
+        print_table("By the papers' own metrics", rows)
     print(f"Report: {os.path.relpath(workspace.report)}")
     for name, summary in summaries.items():
         print(f"{name}\n  model: {os.path.relpath(workspace.model(name))}")

@@ -16,8 +16,9 @@ class PannsOptions(Options):
     name: Literal["cnn6", "cnn10", "cnn14"]
     width: float = Field(1.0, gt=0)
     """A factor on the published numbers of channels."""
-    head: Literal["frame", "clip"] = "frame"
-    """`frame` takes a clip's score from its best frame (DecisionLevelMax); `clip` from the pooled embedding."""
+    head: Literal["frame", "clip", "linear_softmax"] = "frame"
+    """`frame` takes a clip's score from its best frame (DecisionLevelMax); `clip` from the pooled embedding;
+    `linear_softmax` from all frames, each weighted by its own score (Wang et al. 2019), which learns much sooner."""
     dropout: float = Field(0.2, ge=0, le=0.35)
     """Between blocks. The dense layers get 2.5 times as much."""
 
@@ -70,6 +71,10 @@ class Panns(nn.Module):
         frame_logits = self.classify(F.dropout(per_frame, 2.5 * self.options.dropout, self.training)).transpose(1, 2)
         if self.options.head == "frame":
             return Detection(frame_logits.amax(dim=2), frame_logits, per_frame.mean(dim=1))
+        if self.options.head == "linear_softmax":
+            scores = frame_logits.float().sigmoid()
+            clip_scores = scores.square().sum(dim=2) / scores.sum(dim=2).clamp_min(1e-9)
+            return Detection(clip_scores.logit(1e-6), frame_logits, per_frame.mean(dim=1))
         embedding = self._embed(hidden.amax(dim=2) + hidden.mean(dim=2))
         return Detection(self.classify(embedding), frame_logits, embedding)
 

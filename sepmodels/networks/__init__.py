@@ -4,7 +4,12 @@ from typing import Annotated
 
 from pydantic import Field
 
+from sepmodels.networks.attention_unet import AttentionUnetOptions
 from sepmodels.networks.blstm import BlstmOptions
 from sepmodels.networks.compact import CompactOptions
+from sepmodels.networks.drnn import DrnnOptions
+from sepmodels.networks.nmf import NmfOptions
 
-NetworkOptions = Annotated[CompactOptions | BlstmOptions, Field(discriminator="name")]
+NetworkOptions = Annotated[
+    CompactOptions | BlstmOptions | AttentionUnetOptions | DrnnOptions | NmfOptions, Field(discriminator="name")
+]

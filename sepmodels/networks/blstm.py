@@ -15,7 +15,7 @@ class BlstmOptions(Options):
     units: int = Field(600, ge=1)
     input_batch_norm: bool = False
 
-    def build(self, freqs: int, classes: int) -> nn.Module:
+    def build(self, freqs: int, classes: int, rate_hz: int) -> nn.Module:
         return Blstm(self, freqs, classes)
 
 

@@ -26,7 +26,7 @@ class CompactOptions(CompactSizes):
     name: Literal["compact"] = "compact"
     masks: Literal["softmax", "sigmoid"] = "softmax"
 
-    def build(self, freqs: int, classes: int) -> nn.Module:
+    def build(self, freqs: int, classes: int, rate_hz: int) -> nn.Module:
         return Compact(self, classes)
 
 

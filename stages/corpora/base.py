@@ -40,6 +40,9 @@ class Recording:
     """For a whole file, a rough figure will do: it then only sets how many recordings share a shard."""
     start_seconds: float = 0.0
     whole: bool = True
+    parts: tuple[tuple[Path, ...], ...] = ()
+    """Further files that its corpus mixes it from."""
+    condition: str = ""
     byte_span: tuple[int, int] | None = None
     """The offset and size of a member, where `path` is a tar."""
 

@@ -1,6 +1,5 @@
 """MUSDB18 (Rafii et al. 2017): `train/` and `test/`, with a `.stem.mp4` or a folder of WAVs per song."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
@@ -8,9 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from stages.audio import AudioFile, Samples, open_audio
-from stages.corpora.base import Corpus, Label, Recording, require_folder
+from stages.corpora.base import Label, Recording, require_folder
+from stages.corpora.multitrack import StemCorpus
 from stages.corpora.splits import hold_out
-from stages.dataset.records import AudioOptions, Clip, Event, Split
+from stages.dataset.records import AudioOptions, Split
 
 STREAMS = {"drums": 1, "bass": 2, "other": 3, "vocals": 4}
 # The split of the musdb package.
@@ -32,12 +32,10 @@ VALIDATION_SONGS = {
 }
 
 
-class Musdb18(Corpus):
+class Musdb18(StemCorpus):
     name: Literal["musdb18"] = "musdb18"
     path: Path | None = None
     classes: tuple[Literal["bass", "drums", "other", "vocals"], ...] = Field(("bass", "drums", "vocals"), min_length=2)
-    silence_dbfs: float = -60.0
-    """A stem with a lower RMS level in a clip is not tagged there."""
 
     def inputs(self) -> list[Path]:
         return [require_folder("MUSDB18", self.path, ("musdb18hq", "musdb18", "MUSDB18-HQ", "MUSDB18"), "train/* - *")]
@@ -56,18 +54,10 @@ class Musdb18(Corpus):
             return recordings
         return hold_out(recordings, "validation", len(VALIDATION_SONGS) / 100, seed)
 
-    def clips(self, recording: Recording, audio: AudioOptions) -> Iterator[Clip]:
-        """Training songs in clips without overlap, test songs whole. The mixture is the sum of the chosen stems."""
-        song: dict[str, Samples] = {
-            label: np.concatenate(list(open_stem(recording.path, label).mono_blocks(audio.rate_hz)))
-            for label in self.classes
+    def stems(self, recording: Recording, rate_hz: int) -> dict[str, Samples]:
+        return {
+            label: np.concatenate(list(open_stem(recording.path, label).mono_blocks(rate_hz))) for label in self.classes
         }
-        samples = min(len(stem) for stem in song.values())
-        size = samples if recording.split == "test" else audio.clip_samples
-        for start in range(0, samples - size + 1, size):
-            stems = {label: stem[start : start + size] for label, stem in song.items()}
-            tags = [Event(label) for label, stem in stems.items() if np.mean(stem**2) > 10 ** (self.silence_dbfs / 10)]
-            yield Clip(np.sum(list(stems.values()), axis=0), tags, recording.file, recording.source, start, stems)
 
 
 def open_stem(song: Path, label: str) -> AudioFile:

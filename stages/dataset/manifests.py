@@ -21,7 +21,7 @@ _EVENTS = ("events", pa.list_(pa.struct([_LABEL, ("onset_sample", pa.int64()), (
 _ORIGIN = [("split", pa.string()), ("source", pa.string()), ("file", pa.string()), ("start_sample", pa.int64())]
 
 SCHEMAS = {
-    "audio": pa.schema([_KEY, *_ORIGIN, ("samples", pa.int64()), *_LOCATION]),
+    "audio": pa.schema([_KEY, *_ORIGIN, ("samples", pa.int64()), ("condition", pa.string()), *_LOCATION]),
     "clip_labels": pa.schema([_KEY, ("tags", pa.list_(pa.string()))]),
     "frame_labels": pa.schema([_KEY, _EVENTS]),
     "stems": pa.schema([_KEY, _EVENTS, ("stems", pa.list_(pa.struct([_LABEL, *_LOCATION])))]),

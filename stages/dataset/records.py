@@ -64,3 +64,5 @@ class Clip:
     """The original recording. All clips of one source lie in one split."""
     start_sample: int = 0
     stems: dict[str, NDArray[np.float32]] = field(default_factory=dict)
+    condition: str = ""
+    """What scores are grouped by, such as the input SNR."""

@@ -70,6 +70,7 @@ def _describe(clip: Clip) -> dict[str, Any]:
         "source": clip.source,
         "file": clip.file,
         "start_sample": clip.start_sample,
+        "condition": clip.condition,
         "samples": len(clip.audio),
         "tags": sorted({event.label for event in clip.events}),
         "events": [event._asdict() for event in clip.events],

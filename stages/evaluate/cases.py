@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepmodels.bss import si_snr
 from sepmodels.classes import BACKGROUND
 from sepmodels.model_file import AnySeparator
+from sepmodels.permutations import best_order
 from sepmodels.query_separator import QuerySeparator
 from sepmodels.querying import Querying, Target
 from sepmodels.separator import Separator
@@ -24,6 +26,7 @@ class Case(NamedTuple):
     """One for each reference that is scored."""
     classes: dict[str, list[str]]
     """The classes that each scored reference holds."""
+    condition: str = ""
 
 
 def _separate(model: AnySeparator, mixture: Samples, wanted: Iterable[str] = ()) -> dict[str, Samples]:
@@ -39,14 +42,32 @@ def _separate(model: AnySeparator, mixture: Samples, wanted: Iterable[str] = ())
 
 
 def stem_cases(model: AnySeparator, clips: Clips) -> Iterator[Case]:
-    """The protocol of Pishdadian 2020: silent sources, and mixtures of a single source, are left out."""
+    """Silent sources are left out. So are mixtures of a single source (Pishdadian 2020), except for SI-SNR_S."""
+    unordered = isinstance(model, Separator) and not model.spec.ordered
     for index in range(len(clips)):
         references = {label: stem for label, stem in clips.stems(index).items() if np.any(stem)}
-        if len(references) >= 2:
-            mixture = clips.audio(index)
+        if len(references) >= (1 if unordered else 2):
+            mixture, row = clips.audio(index), clips.row(index)
             stems = _separate(model, mixture, references)
-            estimates = {label: stems[label] for label in references if label != BACKGROUND}
-            yield Case(clips.row(index)["key"], mixture, references, estimates, {label: [label] for label in estimates})
+            if unordered:
+                estimates = _match(references, list(stems.values()))
+            else:
+                estimates = {label: stems[label] for label in references if label != BACKGROUND}
+            yield Case(
+                row["key"],
+                mixture,
+                references,
+                estimates,
+                {label: [label] for label in estimates},
+                row.get("condition", ""),
+            )
+
+
+def _match(references: dict[str, Samples], outputs: list[Samples]) -> dict[str, Samples]:
+    """By the permutation with the highest SI-SNR. Sources beyond the model's outputs get silence."""
+    outputs = outputs + [0 * outputs[0]] * (len(references) - len(outputs))
+    order = best_order(-np.array([[si_snr(output, source) for output in outputs] for source in references.values()]))
+    return {label: outputs[index] for label, index in zip(references, order, strict=True)}
 
 
 def pair_cases(model: Separator, pairs: Iterable[Pair]) -> Iterator[Case]:

@@ -26,6 +26,8 @@ def protocols(
     clips = Clips(outputs, "test", "stems")
     found = {"stems": Protocol(stem_cases(model, clips), len(clips))}
     if not isinstance(model, QuerySeparator):
+        if not model.spec.ordered:
+            return found
         return found | {"pairs": Protocol(pair_cases(model, disjoint_pairs(clips, options.pairs, seed)), options.pairs)}
 
     corpus = Clips(outputs / "corpus", "test", "clip_labels")

@@ -1,6 +1,5 @@
 """Score every test source by each protocol that the data allows, and write the summary, plots and examples."""
 
-from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
@@ -9,10 +8,12 @@ import pyarrow.parquet as pq
 from sepmodels.atomic import atomic_folder
 from sepmodels.device import best_device
 from sepmodels.model_file import load_separator
+from sepmodels.separator import Separator
 from stages.dataset.manifests import read_manifest
 from stages.evaluate.examples import save_example
 from stages.evaluate.figures import save_scatter
 from stages.evaluate.options import EvaluateOptions
+from stages.evaluate.paper_scores import paper_rows, summarise_paper_rows
 from stages.evaluate.protocols import protocols
 from stages.evaluate.scores import SourceScore, score_case, summarise_by_class
 from stages.progress import progress
@@ -30,29 +31,37 @@ def evaluate(
     info = read_manifest(workspace.outputs / "audio").info
     rows: dict[str, list[SourceScore]] = {}
     examples: list[dict[str, Any]] = []
+    papers: list[dict[str, Any]] = []
     with atomic_folder(workspace.evaluation(name)) as folder:
         for protocol, (cases, expected) in protocols(model, workspace.outputs, learns_from, options, seed).items():
-            shown = [] if rows else list(islice(cases, options.examples))
-            examples += [
-                save_example(folder, case, score_case(case, model.spec.stft), model.spec.rate_hz) for case in shown
-            ]
+            leads = not rows
             with progress(f"evaluate {name} on {protocol}") as advance:
-                for number, case in enumerate(chain(shown, cases)):
-                    rows.setdefault(protocol, []).extend(score_case(case, model.spec.stft))
+                for number, case in enumerate(cases):
+                    if protocol == "stems" and isinstance(model, Separator):
+                        papers += paper_rows(case, model.spec, options)
+                    if len(case.references) > 1:
+                        rows.setdefault(protocol, []).extend(own := score_case(case, model.spec.stft))
+                        if leads and len(examples) < options.examples:
+                            examples.append(save_example(folder, case, own, model.spec.rate_hz))
                     advance(number / expected, "")
 
+        figures = summarise_paper_rows(papers)
         scores = {key: summarise_by_class(each, options.bootstrap_resamples, seed) for key, each in rows.items()}
         table = pa.Table.from_pylist([{"protocol": protocol, **row} for protocol in rows for row in rows[protocol]])
         pq.write_table(table, folder / "sources.parquet")
         if leading := next(iter(rows.values()), []):
             save_scatter(folder / "scatter.png", leading, info.names())
-        write_json(folder / "summary.json", {"data": info.model_dump(), "scores": scores, "examples": examples})
+        write_json(
+            folder / "summary.json",
+            {"data": info.model_dump(), "scores": scores, "paper_figures": figures, "examples": examples},
+        )
 
     write_json(
-        workspace.metrics("evaluate", name), {key: {k: each[k] for k in HEADLINES} for key, each in scores.items()}
+        workspace.metrics("evaluate", name),
+        {key: {k: each[k] for k in HEADLINES} for key, each in scores.items()} | figures,
     )
     write_csv(workspace.plot("evaluate", name), ("label", "input_si_sdr", "si_sdri"), leading)
-    tracker.log_metrics(_numbers(scores))
+    tracker.log_metrics(_numbers(scores | figures))
     tracker.log_artifact(workspace.evaluation(name))
     for protocol, summary in scores.items():
         print(

@@ -12,7 +12,7 @@ import soundfile
 from sepmodels.atomic import atomic
 from stages.audio import open_audio, read_mono
 from stages.dataset.records import DatasetInfo
-from stages.report.table import NOTHING_SCORED, Summaries, describe_data, read_summaries, score_tables
+from stages.report.table import NOTHING_SCORED, Summaries, describe_data, paper_table, read_summaries, score_tables
 from stages.results import read_json
 from stages.tracking import Tracker
 from stages.training.entries import SeparatorEntry, TaggerEntry
@@ -34,6 +34,7 @@ def report(
     page = pages.get_template("report.html.j2").render(
         data=describe_data(summaries),
         tables=tables,
+        paper_table=paper_table(summaries),
         nothing_scored=NOTHING_SCORED,
         summaries=summaries,
         listening=_listening_groups(summaries),

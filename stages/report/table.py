@@ -75,6 +75,17 @@ def describe_data(summaries: Summaries) -> str:
     return f"{data['corpus']} (synthetic sounds)" if data["synthetic"] else str(data["corpus"])
 
 
+def paper_table(summaries: Summaries) -> list[dict[str, str]]:
+    """BSS-Eval, STOI and SI-SNR, for the methods that have them."""
+    rows = [
+        {"Method": name, "Sources": group} | {figure: f"{value:g}" for figure, value in figures.items()}
+        for name, summary in summaries.items()
+        for group, figures in summary["paper_figures"].items()
+    ]
+    blank = {heading: "" for row in rows for heading in row}
+    return [blank | row for row in rows]
+
+
 def score_tables(summaries: Summaries) -> list[ScoreTable]:
     """One for each protocol that any method was scored by."""
     tables = [

@@ -16,6 +16,8 @@ class SceneCounts(Options):
 
 class SynthesizeOptions(Options):
     engine: Literal["native", "scaper"] = "native"
+    style: Literal["poisson", "fuss"] = "poisson"
+    """`fuss`: one to four sources of different classes, the first of which lasts the whole scene."""
     scenes: SceneCounts = SceneCounts()
     mean_events: float = Field(5.0, ge=0.01, le=100)
     event_seconds: tuple[PositiveFloat, PositiveFloat] = (0.5, 4.0)

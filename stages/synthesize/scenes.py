@@ -19,6 +19,7 @@ from stages.synthesize.options import SynthesizeOptions
 QUIETEST_EXCERPT = 0.1
 EXCERPT_TRIES = 10
 SOURCE_PEAK = 0.5
+FUSS_SOURCES = 4
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,20 @@ class SceneDrawer:
     def draw(self, index: int) -> list[Placement]:
         """A scene depends on the seed, the split and its index alone."""
         rng = np.random.default_rng([*self._seed, index])
-        scene = [
-            self._event(rng, label) for label in draw_classes(rng, list(self._by_class), self._options.mean_events)
-        ]
+        if self._options.style == "fuss":
+            labels = rng.permutation(list(self._by_class))[: rng.integers(1, FUSS_SOURCES + 1)].tolist()
+            scene = [self._event(rng, label, whole_scene=not position) for position, label in enumerate(labels)]
+        else:
+            scene = [
+                self._event(rng, label) for label in draw_classes(rng, list(self._by_class), self._options.mean_events)
+            ]
         return [*scene, self._background(rng)] if self._backgrounds else scene
 
-    def _event(self, rng: Generator, label: str) -> Placement:
+    def _event(self, rng: Generator, label: str, whole_scene: bool = False) -> Placement:
         index = int(rng.choice(self._by_class[label]))
         source, response = self._clips.audio(index), None
+        if whole_scene:
+            source = np.resize(source, max(len(source), self.info.clip_samples))
         if self._responses:
             from scipy.signal import fftconvolve
 
@@ -80,7 +87,7 @@ class SceneDrawer:
             for seconds in self._options.event_seconds
         )
         source = _normalised(np.pad(source, (0, max(0, shortest - len(source)))))
-        samples = min(int(rng.integers(shortest, longest + 1)), len(source))
+        samples = self.info.clip_samples if whole_scene else min(int(rng.integers(shortest, longest + 1)), len(source))
         return Placement(
             label=label,
             file=self._clips.row(index)["file"],

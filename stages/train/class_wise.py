@@ -39,11 +39,21 @@ def train_class_wise(
     classes = (*info.classes, BACKGROUND) if entry.background else info.classes
     if len(classes) < 2:
         raise WeaksepError("One class cannot be separated from itself. Give the separator `background: true`.")
+    unordered = entry.objective.unordered_outputs
+    outputs = tuple(f"source_{number + 1}" for number in range(unordered)) if unordered else classes
+    if unordered:
+        # A background under the scenes is one more source.
+        classes = (*(label for label in classes if label != BACKGROUND), BACKGROUND)
     separator = SeparatorSpec(
-        network=entry.network, stft=stft, rate_hz=info.rate_hz, classes=classes, clip_samples=info.clip_samples
+        network=entry.network,
+        stft=stft,
+        rate_hz=info.rate_hz,
+        classes=outputs,
+        ordered=not unordered,
+        clip_samples=info.clip_samples,
     ).build()
 
-    pairs = list(disjoint_pairs(validation, options.validation_clips, seed))
+    pairs = [] if unordered else list(disjoint_pairs(validation, options.validation_clips, seed))
     enough_pairs = len(pairs) >= FEWEST_PAIRS
     on_pairs = enough_pairs and entry.objective.validates_on_pairs
     fit(
@@ -59,6 +69,6 @@ def train_class_wise(
         score = calibrate(separator, pairs)
         tracker.log_metrics({"sharpness": separator.spec.sharpness, "validation_pair_si_sdri": score})
         print(f"Sharpness {separator.spec.sharpness} gains {score:.2f} dB on {len(pairs)} pairs of validation clips.")
-    elif entry.calibrate:
+    elif entry.calibrate and not unordered:
         print(f"Masks stay uncalibrated: only {len(pairs)} pairs of validation clips have disjoint tags.")
     return separator

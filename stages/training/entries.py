@@ -83,6 +83,10 @@ class ClassWiseEntry(Entry):
             )
         if self.objective.needs_softmax and self.network.masks != "softmax":
             raise ValueError(f"this form of {self.objective.name} needs softmax masks; set network.masks to softmax")
+        if (self.network.name == "nmf") != (self.objective.name == "nmf"):
+            raise ValueError("nmf is both a network and an objective, and neither works with another; name it for both")
+        if self.background and self.objective.unordered_outputs:
+            raise ValueError(f"{self.objective.name} has no output per class; remove background")
         return self
 
 

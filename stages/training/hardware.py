@@ -15,6 +15,9 @@ def choose_device(options: TrainingOptions) -> Literal["cpu", "cuda"]:
 
 
 def choose_precision(options: TrainingOptions, device: str) -> Literal["32-true", "bf16-mixed", "16-mixed"]:
+    if options.optimizer == "lbfgs":
+        # Its line search needs exact losses.
+        return "32-true"
     if options.precision != "auto":
         return options.precision
     if device == "cuda":

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from copy import deepcopy
 from dataclasses import dataclass
@@ -12,11 +13,12 @@ from typing import Any
 
 import lightning
 import torch
+from lightning.pytorch.core.optimizer import LightningOptimizer
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, Dataset
 
 from sepmodels.errors import WeaksepError
-from sepmodels.objectives.base import Objective
+from sepmodels.objectives.base import MODEL, Objective, Side
 from stages.progress import Advance, progress
 from stages.tracking import Tracker
 from stages.training.hardware import choose_device, choose_precision
@@ -52,40 +54,83 @@ class Loop(lightning.LightningModule):
         self.task, self.options, self.tracker, self.advance = task, options, tracker, advance
         self.curve: list[dict[str, float]] = []
         self.best_loss, self.best_weights, self.best_step = math.inf, dict[str, Any](), 0
-        self._recent_losses: list[float] = []
+        self.step, self._rate = 0, 0.0
+        self.automatic_optimization = False
+        self._sides = task.objective.sides()
+        self._recent_losses: dict[str, list[float]] = defaultdict(list)
         self._started = time.monotonic()
 
     @property
     def spent_share(self) -> float:
         """Of the step or the time budget, whichever is further along."""
-        by_steps = self.global_step / (self.options.max_steps or math.inf)
+        by_steps = self.step / (self.options.max_steps or math.inf)
         by_time = (time.monotonic() - self._started) / 60 / (self.options.max_minutes or math.inf)
         return min(max(by_steps, by_time), 1.0)
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        learned = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        return torch.optim.AdamW(
-            learned, self.options.learning_rate, weight_decay=self.options.weight_decay, foreach=True
-        )
+    def configure_optimizers(self) -> list[torch.optim.Optimizer] | None:
+        """One for each side. NMF has none."""
+        options = self.options
+        return [
+            torch.optim.LBFGS(side.parameters, max_iter=options.lbfgs_iterations, line_search_fn="strong_wolfe")
+            if options.optimizer == "lbfgs"
+            else torch.optim.AdamW(
+                side.parameters, weight_decay=options.weight_decay, fused=self.trainer.precision != "16-mixed"
+            )
+            for side in self._sides.values()
+        ] or None
 
-    def training_step(self, batch: Any, _: int) -> Tensor:
+    def training_step(self, batch: Any, _: int) -> None:
         share = self.spent_share
-        if self.options.schedule == "warmup_decay":
-            for group in self.trainer.optimizers[0].param_groups:
-                group["lr"] = self.options.learning_rate * learning_rate_factor(share)
-        loss = self.objective.loss(batch, share)
-        self._recent_losses.append(self._finite(loss.item()))
-        return loss
+        optimizers = dict(zip(self._sides, self.trainer.strategy._lightning_optimizers, strict=False))
+        if self.options.optimizer == "lbfgs" and optimizers:
+            self._lbfgs_step(optimizers[MODEL], batch, share)
+        else:
+            self._rate = self.options.learning_rate * (
+                learning_rate_factor(share) if self.options.schedule == "warmup_decay" else 1
+            )
+            for name, loss in self.objective.updates(batch, share):
+                self._recent_losses[name].append(self._finite(loss.item()))
+                if name in optimizers:
+                    self._adam_step(optimizers[name], self._sides[name], loss)
+        self.step += 1
+
+    def _adam_step(self, optimizer: LightningOptimizer, side: Side, loss: Tensor) -> None:
+        optimizer.param_groups[0]["lr"] = self._rate * side.rate_share
+        optimizer.zero_grad()
+        with torch.autocast(self.device.type, enabled=False):
+            self.manual_backward(loss)
+        optimizer.step()
+        # Mixed precision keeps its casts of the weights until the step ends, and these weights have just changed.
+        torch.clear_autocast_cache()
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        # Lightning calls this after it has unscaled float16 gradients.
+        if self.options.max_gradient_norm and self.options.optimizer == "adam":
+            nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], self.options.max_gradient_norm)
+
+    def _lbfgs_step(self, optimizer: LightningOptimizer, batch: Any, share: float) -> None:
+        seed = int(torch.randint(2**31, ()))
+
+        def evaluate() -> Tensor:
+            # The line search must meet the same augmentation at every point.
+            torch.manual_seed(seed)
+            optimizer.zero_grad()
+            self.manual_backward(loss := self.objective.loss(batch, share))
+            return loss
+
+        # Curvature that was measured on another batch misleads.
+        optimizer.optimizer.state.clear()
+        self._recent_losses[MODEL].append(self._finite(optimizer.step(evaluate).item()))
 
     def on_train_batch_end(self, *_: Any) -> None:
-        step, finished = self.global_step, self.spent_share >= 1
+        step, finished = self.step, self.spent_share >= 1
         validating = finished or step % self.options.validate_every_steps == 0
         if not (validating or step % LOG_EVERY_STEPS == 0):
             return
         point = {
-            "loss": sum(self._recent_losses) / len(self._recent_losses),
-            "learning_rate": self.trainer.optimizers[0].param_groups[0]["lr"],
+            "loss" if name == MODEL else f"loss_{name}": fmean(losses) for name, losses in self._recent_losses.items()
         }
+        point["learning_rate"] = self._rate
         self._recent_losses.clear()
         if validating:
             point["validation_loss"] = self._validate()
@@ -102,7 +147,7 @@ class Loop(lightning.LightningModule):
             loss = self._finite((self.task.validation_loss or self._objective_on_validation)())
         self.objective.train()
         if loss < self.best_loss:
-            self.best_loss, self.best_step = loss, self.global_step
+            self.best_loss, self.best_step = loss, self.step
             self.best_weights = deepcopy(self.task.model.state_dict())
         return loss
 
@@ -116,7 +161,7 @@ class Loop(lightning.LightningModule):
     def _finite(self, loss: float) -> float:
         if not math.isfinite(loss):
             raise WeaksepError(
-                f"The loss became {loss} at step {self.global_step}. "
+                f"The loss became {loss} at step {self.step}. "
                 "Lower training.learning_rate, or set training.precision to 32-true."
             )
         return loss
@@ -133,7 +178,6 @@ def fit(title: str, task: Task, options: TrainingOptions, tracker: Tracker) -> l
         devices=1,
         precision=precision,
         max_epochs=1,
-        gradient_clip_val=options.max_gradient_norm,
         barebones=True,
     )
     steps = range(options.max_steps or UNBOUNDED_STEPS)
@@ -149,9 +193,9 @@ def fit(title: str, task: Task, options: TrainingOptions, tracker: Tracker) -> l
 
     minutes = (time.monotonic() - started) / 60
     parameters = sum(parameter.numel() for parameter in task.model.parameters() if parameter.requires_grad)
-    tracker.log_metrics({"steps": trainer.global_step, "minutes": minutes, "parameters": parameters})
+    tracker.log_metrics({"steps": loop.step, "minutes": minutes, "parameters": parameters})
     print(
-        f"{title}: {parameters:,} parameters, {trainer.global_step} steps in {minutes:.1f} min "
+        f"{title}: {parameters:,} parameters, {loop.step} steps in {minutes:.1f} min "
         f"({device}, {precision}); best validation loss {loop.best_loss:.3f} at step {loop.best_step}."
     )
     return loop.curve

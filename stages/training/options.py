@@ -14,6 +14,9 @@ class TrainingOptions(Options):
     balanced: bool = False
     """Draw each class equally often, and clips without a class as one more."""
     learning_rate: float = Field(3e-3, gt=0)
+    optimizer: Literal["adam", "lbfgs"] = "adam"
+    lbfgs_iterations: int = Field(10, ge=1)
+    """On each batch. L-BFGS finds its own step size, and ignores the other settings of the optimiser."""
     schedule: Literal["warmup_decay", "constant"] = "warmup_decay"
     weight_decay: float = Field(0.01, ge=0)
     max_gradient_norm: float | None = Field(5.0, gt=0)

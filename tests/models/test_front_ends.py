@@ -4,8 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sepmodels.mel import mel_filters
+from sepmodels.networks.attention_unet import AttentionUnetOptions
 from sepmodels.networks.blstm import BlstmOptions
 from sepmodels.networks.compact import CompactOptions
+from sepmodels.networks.drnn import DrnnOptions
+from sepmodels.networks.nmf import NmfOptions
 from sepmodels.stft import Stft, StftOptions
 
 
@@ -23,7 +26,16 @@ def test_a_single_mel_band_peaks_halfway_up_the_mel_scale():
     assert mel_filters(1, 8001, 16000).argmax() == 1768
 
 
-@pytest.mark.parametrize("options", [CompactOptions(), BlstmOptions(units=4, input_batch_norm=True)])
+@pytest.mark.parametrize(
+    "options",
+    [
+        CompactOptions(),
+        BlstmOptions(units=4, input_batch_norm=True),
+        AttentionUnetOptions(widths=(8, 16)),
+        DrnnOptions(units=4, features="log_mel", deltas=True, context_frames=3),
+        NmfOptions(iterations=2),
+    ],
+)
 @pytest.mark.parametrize(("freqs", "frames"), [(257, 251), (201, 3), (33, 8)])
 def test_networks_give_a_logit_per_class_and_bin(options, freqs, frames):
-    assert options.build(freqs, 3)(torch.rand(2, freqs, frames)).shape == (2, 3, freqs, frames)
+    assert options.build(freqs, 3, 16000)(torch.rand(2, freqs, frames)).shape == (2, 3, freqs, frames)

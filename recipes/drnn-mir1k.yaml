@@ -1,0 +1,31 @@
+# Huang et al. 2015, Section IV-C: singing voice from MIR-1K, by DRNN-2 with the discriminative criterion.
+# The paper trains with L-BFGS: -S training.optimizer=lbfgs.
+audio: {clip_seconds: 3.2} # 100 frames
+
+corpus:
+  name: mir1k
+
+stft: {window_samples: 1024, hop_samples: 512}
+
+training:
+  max_steps: 20000
+  max_minutes: null
+  batch_size: 16
+  learning_rate: 0.0005
+  validate_every_steps: 200
+
+separators:
+  drnn:
+    learns_from: stems
+    network: {name: drnn, layers: 3, units: 1000, recurrent: 2, features: spectra, context_frames: 3}
+    objective: {name: discriminative, gamma: 0.05}
+    calibrate: false
+  nmf:
+    learns_from: stems
+    network: {name: nmf, bases: 20}
+    objective: {name: nmf}
+    calibrate: false
+    training: {max_steps: 100, validate_every_steps: 50}
+
+evaluate:
+  bss_eval: true

@@ -1,0 +1,101 @@
+"""Adversarial PIT (Postolache et al. 2022). docs/methods.md mentions a patent application on its replacement loss."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple, Self
+
+import torch
+from pydantic import Field, model_validator
+from torch import Tensor, nn
+
+from sepmodels.batch import Batch
+from sepmodels.discriminators import Discriminator, DiscriminatorOptions, Domain, hinge
+from sepmodels.objectives.base import MODEL, Objective, Side
+from sepmodels.objectives.pit import Attempt, Pit, PitSettings
+from sepmodels.permutations import matched
+from sepmodels.separator import Separator
+from sepmodels.stft import level, magnitude
+from sepmodels.tagger import Tagger
+
+DISCRIMINATORS = "discriminators"
+
+
+class AdversarialPitOptions(PitSettings):
+    name: Literal["adversarial_pit"] = "adversarial_pit"
+    discriminators: tuple[DiscriminatorOptions, ...] = Field(min_length=1)
+    pit_weight: float = Field(0.1, ge=0)
+    """λ; 0 is purely adversarial."""
+    discriminator_rate: float = Field(1.0, gt=0)
+    """The discriminators' learning rate, as a share of the separator's."""
+
+    @model_validator(mode="after")
+    def _an_estimate_remains(self) -> Self:
+        if any(each.kind == "context" and each.replacements >= self.sources for each in self.discriminators):
+            raise ValueError(f"replacements must be fewer than the {self.sources} sources, or no estimate is judged")
+        return self
+
+    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Batch]:
+        return AdversarialPit(self, separator)
+
+
+class View(NamedTuple):
+    """The mixture, the sources and their matched estimates in one domain."""
+
+    mixture: Tensor
+    real: Tensor
+    estimates: Tensor
+
+
+def _l1(targets: Tensor, estimates: Tensor) -> Tensor:
+    return (targets - estimates).abs().sum(dim=(-2, -1))
+
+
+class AdversarialPit(Pit):
+    def __init__(self, options: AdversarialPitOptions, separator: Separator) -> None:
+        super().__init__(options, separator)
+        self.options = options
+        stft, samples = separator.spec.stft, separator.spec.clip_samples
+        self._judges = [
+            Discriminator(
+                each, options.sources, (samples,) if each.domain == "waveform" else (stft.freqs, stft.frames(samples))
+            )
+            for each in options.discriminators
+        ]
+        self.discriminators = nn.ModuleList(self._judges)
+
+    def sides(self) -> dict[str, Side]:
+        return {
+            DISCRIMINATORS: Side(list(self.discriminators.parameters()), self.options.discriminator_rate),
+            MODEL: Side(list(self.separator.parameters())),
+        }
+
+    def updates(self, batch: Batch, progress: float) -> Iterator[tuple[str, Tensor]]:
+        attempt = self.attempt(batch)
+        views = {domain: self.view(attempt, domain) for domain in {judge.options.domain for judge in self._judges}}
+        cases = [(judge, views[judge.options.domain]) for judge in self._judges]
+        hinges = [
+            hinge(judge(real, mixture), judge(judge.fake(real, estimates.detach()), mixture))
+            for judge, (mixture, real, estimates) in cases
+        ]
+        yield DISCRIMINATORS, torch.stack(hinges).sum()
+
+        self.discriminators.requires_grad_(False)
+        scores = [judge(judge.fake(real, estimates), mixture).mean() for judge, (mixture, real, estimates) in cases]
+        self.discriminators.requires_grad_(True)
+        yield MODEL, self.options.pit_weight * attempt.loss - torch.stack(scores).sum()
+
+    def view(self, attempt: Attempt, domain: Domain) -> View:
+        """Each domain finds its own permutation: Eq. 2 for waveforms, and the L1 distance for the others."""
+        if domain == "waveform":
+            return View(attempt.targets.sum(dim=1), attempt.targets, attempt.estimates)
+        scale = level(attempt.mixture_magnitudes)
+        mixture, sources = (
+            attempt.mixture_magnitudes / scale,
+            magnitude(self.separator.stft(attempt.targets)) / scale[:, None],
+        )
+        # Magnitudes span several decades, so the discriminators see them compressed.
+        if domain == "stft":
+            return View(
+                mixture.log1p(), sources.log1p(), matched(sources, attempt.masks * mixture[:, None], _l1).log1p()
+            )
+        masks = sources / sources.sum(dim=1, keepdim=True).clamp_min(1e-9)
+        return View(mixture.log1p(), masks, matched(masks, attempt.masks, _l1))

@@ -1,0 +1,95 @@
+"""Permutation invariant training (Postolache et al. 2022, Eq. 1-2): outputs are sources of any class, in any order."""
+
+from functools import partial
+from typing import Literal, NamedTuple
+
+import torch
+from pydantic import Field
+from torch import Tensor
+from torch.nn import functional as F
+
+from sepmodels.augment import AugmentOptions, augmented_waveforms
+from sepmodels.batch import Batch
+from sepmodels.objectives.base import Objective, SeparatorObjectiveOptions
+from sepmodels.permutations import matched
+from sepmodels.separator import Separator
+from sepmodels.stft import magnitude
+from sepmodels.tagger import Tagger
+
+
+class PitSettings(SeparatorObjectiveOptions):
+    learns_from = ("stems",)
+
+    sources: int = Field(4, ge=2, le=16)
+    threshold_db: float = Field(30.0, gt=0)
+    """The τ of Eq. 2, as the SNR beyond which a source earns no more."""
+    augment: AugmentOptions | None = None
+
+    @property
+    def needs_softmax(self) -> bool:
+        return True
+
+    @property
+    def unordered_outputs(self) -> int | None:
+        return self.sources
+
+
+class PitOptions(PitSettings):
+    name: Literal["pit"] = "pit"
+
+    def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Batch]:
+        return Pit(self, separator)
+
+
+def thresholded_loss(targets: Tensor, estimates: Tensor, mixture_energy: Tensor, tau: float) -> Tensor:
+    """Eq. 2 over the last axis. For a silent target, the error is the estimate, and the mixture sets the threshold."""
+    energy = targets.square().sum(dim=-1)
+    floor = tau * torch.where(energy > 0, energy, mixture_energy)
+    return 10 * ((targets - estimates).square().sum(dim=-1) + floor + 1e-12).log10()
+
+
+def match_waveforms(targets: Tensor, estimates: Tensor, tau: float) -> tuple[Tensor, Tensor]:
+    """Eq. 1 for (batch, class, sample): the estimates in the targets' order, and the loss averaged over the batch."""
+    energy = targets.sum(dim=1).square().sum(dim=-1, keepdim=True)
+    ordered = matched(targets, estimates, partial(thresholded_loss, mixture_energy=energy[..., None], tau=tau))
+    return ordered, thresholded_loss(targets, ordered, energy, tau).sum(dim=1).mean()
+
+
+def as_sources(stems: Tensor, count: int) -> Tensor:
+    """(batch, class, sample) -> (batch, count, sample): the loudest stems. Any beyond those join the last."""
+    order = stems.square().sum(dim=-1).argsort(dim=1, descending=True)
+    stems = F.pad(stems[torch.arange(len(stems))[:, None], order], (0, 0, 0, max(0, count - stems.shape[1])))
+    return torch.cat([stems[:, : count - 1], stems[:, count - 1 :].sum(dim=1, keepdim=True)], dim=1)
+
+
+class Attempt(NamedTuple):
+    """One pass of the separator, on mixtures at unit RMS."""
+
+    targets: Tensor
+    mixture_magnitudes: Tensor
+    masks: Tensor
+    estimates: Tensor
+    """In the order of the targets, unlike the masks."""
+    loss: Tensor
+
+
+class Pit(Objective[Batch]):
+    def __init__(self, options: PitSettings, separator: Separator) -> None:
+        super().__init__()
+        self.settings, self.separator = options, separator
+
+    def attempt(self, batch: Batch) -> Attempt:
+        targets = as_sources(batch.stems, self.settings.sources)
+        if self.training and self.settings.augment and (present := targets.abs().amax(dim=-1) > 0).any():
+            targets[present] = augmented_waveforms(targets[present], self.settings.augment)
+        targets = targets / targets.sum(dim=1, keepdim=True).std(dim=-1, keepdim=True).clamp_min(1e-9)
+        spectrogram = self.separator.stft(targets.sum(dim=1))
+        magnitudes = magnitude(spectrogram)
+        masks = self.separator.masks(self.separator.logits(magnitudes))
+        estimates = self.separator.stft.inverse(masks * spectrogram[:, None], targets.shape[-1])
+        return Attempt(
+            targets, magnitudes, masks, *match_waveforms(targets, estimates, 10 ** (-self.settings.threshold_db / 10))
+        )
+
+    def loss(self, batch: Batch, progress: float) -> Tensor:
+        return self.attempt(batch).loss
