@@ -8,7 +8,7 @@ run: install
 	$(BIN)/weaksep run
 
 test: install
-	$(BIN)/pytest -n 2 -m "not slow" $(PYTEST_FLAGS)
+	$(BIN)/pytest -n 2 -m "not slow and not faults" $(PYTEST_FLAGS)
 
 lint: install
 	$(BIN)/ruff check .

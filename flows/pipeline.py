@@ -71,16 +71,22 @@ def run_stage(root: Path, stage: str) -> State[Any]:
     return Completed()
 
 
-@flow(name="weaksep")
-def pipeline(root: Path) -> State[Any]:
-    """Bring the workspace at `root` up to date. Stages run one at a time, since DVC locks the workspace."""
-    workspace = Workspace(root)
+def run_graph(workspace: Workspace) -> State[Any]:
+    """Stages run one at a time, since DVC locks the workspace. Returns the first failure, if there is one."""
     states: dict[str, State[Any]] = {}
     for stage, needs in read_graph(workspace).items():
-        states[stage] = run_stage(root, stage, wait_for=[states[name] for name in needs], return_state=True)
+        states[stage] = run_stage(workspace.root, stage, wait_for=[states[name] for name in needs], return_state=True)
         if not states[stage].is_completed():
             return Failed(message=states[stage].message)
-    summaries = read_summaries(workspace, read_yaml(workspace.params)["separators"])
-    for table in score_tables(summaries):
-        create_table_artifact(table.rows, f"scores-{table.protocol}", table.title)
     return Completed()
+
+
+@flow(name="weaksep")
+def pipeline(root: Path) -> State[Any]:
+    """Bring the workspace at `root` up to date."""
+    workspace = Workspace(root)
+    if (state := run_graph(workspace)).is_completed():
+        summaries = read_summaries(workspace, read_yaml(workspace.params)["separators"])
+        for table in score_tables(summaries):
+            create_table_artifact(table.rows, f"scores-{table.protocol.replace('_', '-')}", table.title)
+    return state

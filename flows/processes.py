@@ -1,14 +1,22 @@
 """Child processes that end, with all their descendants, when the block that started them does."""
 
+import ctypes
+import signal
 import subprocess
-from collections.abc import Iterator, Mapping, Sequence
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 import psutil
 
+from stages.lifetime import is_running
+
 GRACE_SECONDS = 10
+PR_SET_PDEATHSIG = 1
 
 
 @contextmanager
@@ -26,6 +34,7 @@ def child_process(
         text=True,
         errors="replace",
         start_new_session=True,
+        preexec_fn=_end_with_parent(),
     )
     try:
         yield process
@@ -35,10 +44,22 @@ def child_process(
         process.wait()
 
 
+def _end_with_parent() -> Callable[[], object] | None:
+    """On Linux, a child gets SIGTERM even if this process is killed outright."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, PR_SET_PDEATHSIG, int(signal.SIGTERM))
+
+
 def _stop_tree(root: psutil.Process) -> None:
-    family = [*root.children(recursive=True), root]
-    for stop in (psutil.Process.terminate, psutil.Process.kill):
-        for member in family:
-            with suppress(psutil.NoSuchProcess):
-                stop(member)
-        _, family = psutil.wait_procs(family, GRACE_SECONDS)
+    """The children first, which lets a stage close its records before it notices that DVC has gone."""
+    for generation in (root.children(recursive=True), [root]):
+        for stop in (psutil.Process.terminate, psutil.Process.kill):
+            for member in generation:
+                with suppress(psutil.NoSuchProcess):
+                    stop(member)
+            deadline = time.monotonic() + GRACE_SECONDS
+            while (
+                generation := [member for member in generation if is_running(member)]
+            ) and time.monotonic() < deadline:
+                time.sleep(0.05)

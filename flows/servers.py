@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from flows.processes import child_process
 from sepmodels.errors import WeaksepError
-from stages.tracking import connect, tracking_uri
+from stages.mlflow_store import connect, tracking_uri
 from stages.workspace import Workspace, tool_environment
 
 HOST = "127.0.0.1"

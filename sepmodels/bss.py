@@ -31,7 +31,7 @@ def bss_eval(estimates: Signal, references: Signal) -> NDArray[np.float64]:
 
     scores = np.full((3, len(references)), np.nan)
     if (sounding := references.any(axis=1)).any():
-        silent = ~estimates.any(axis=1)
+        silent = np.count_nonzero(estimates, axis=1) == 0
         # The package pairs the rows up one to one, so a silent estimate needs a stand-in.
         pair = (references[sounding], np.where(silent[:, None], references, estimates)[sounding])
         # Its NumPy path fails under NumPy 2.

@@ -42,7 +42,7 @@ class QuerySeparatorSpec(Options):
         return self.detector.classes
 
     def build(self) -> "QuerySeparator":
-        return QuerySeparator(self, self.detector.build(), self.speech_encoder and self.speech_encoder.build())
+        return QuerySeparator(self, self.detector.build(), self.speech_encoder.build() if self.speech_encoder else None)
 
 
 class QuerySeparator(nn.Module):

@@ -26,7 +26,7 @@ def _percent(letter: str) -> str:
 def distinct(stems: Iterable[str]) -> list[str]:
     """Number the repeats, counting names that differ only in case as equal, as many file systems do."""
     stems = list(stems)
-    taken, used, names = {stem.casefold() for stem in stems}, set(), []
+    taken, used, names = {stem.casefold() for stem in stems}, set[str](), []
     for stem in stems:
         name, number = stem, 1
         while name.casefold() in (used if number == 1 else taken):

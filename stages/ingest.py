@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from sepmodels.atomic import atomic_folder
@@ -12,7 +13,7 @@ from stages.corpora import CorpusOptions
 from stages.corpora.base import Recording
 from stages.corpora.ontologies import read_ontology
 from stages.dataset.records import SPLITS, AudioOptions, DatasetInfo
-from stages.dataset.writer import ShardPlan, WrittenShard, write_clips, write_manifests
+from stages.dataset.writer import ShardPlan, WrittenShard, assemble, write_clips
 from stages.fanout import fan_out
 from stages.tracking import Tracker
 from stages.workspace import Workspace
@@ -26,9 +27,10 @@ Job = tuple[ShardPlan, Sequence[Recording]]
 def ingest(workspace: Workspace, tracker: Tracker, corpus: CorpusOptions, audio: AudioOptions, seed: int) -> None:
     ontology = read_ontology(corpus.ontology.expanduser()) if corpus.ontology else corpus.own_ontology()
     with atomic_folder(workspace.outputs / "corpus") as root:
-        jobs = _plan_shards(corpus.recordings(seed, audio), root, audio)
+        jobs = _plan_shards(corpus.recordings(seed, audio), workspace.work, audio)
         shards = sorted(
-            fan_out("ingest", partial(_write_shard, corpus, audio), jobs), key=lambda shard: shard.plan.order
+            fan_out("ingest", partial(_write_shard, corpus, audio), jobs, workspace.work, _stamp),
+            key=lambda shard: shard.plan.order,
         )
         clips = {
             split: sum(len(shard.tables["audio"]) for shard in shards if shard.plan.split == split) for split in SPLITS
@@ -45,7 +47,7 @@ def ingest(workspace: Workspace, tracker: Tracker, corpus: CorpusOptions, audio:
             rate_hz=audio.rate_hz,
             clip_samples=audio.clip_samples,
         )
-        write_manifests(root, info, shards)
+        assemble(root, info, shards)
     tracker.log_metrics({f"clips/{split}": count for split, count in clips.items()})
     counts = ", ".join(f"{count} {split}" for split, count in clips.items())
     print(f"{corpus.name}{' (synthetic)' * corpus.synthetic}: {len(classes)} classes; {counts} clips.")
@@ -88,6 +90,13 @@ def _plan_shards(recordings: Iterable[Recording], root: Path, audio: AudioOption
         if seconds[recording.split] * audio.rate_hz >= SHARD_SAMPLES:
             yield job(recording)
     yield from (job(group[0]) for group in list(waiting.values()) if group)
+
+
+def _stamp(job: Job) -> object:
+    """A finished shard counts only while its recordings, their labels and their files are unchanged."""
+    paths = [path for each in job[1] for path in (each.path, *chain(*each.parts)) if path != Path()]
+    files = [file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path]) if file.exists()]
+    return job[1], [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
 
 
 def _write_shard(corpus: CorpusOptions, audio: AudioOptions, job: Job) -> WrittenShard:

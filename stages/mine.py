@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import torch
 
 from sepmodels.anchors import best_anchors
-from sepmodels.atomic import atomic_folder
+from sepmodels.atomic import atomic_folder, link_or_copy
 from sepmodels.detector import Detector
 from sepmodels.device import best_device
 from sepmodels.model_file import load_model, save_model
@@ -18,7 +19,7 @@ from sepmodels.speech_encoder import SpeechEncoder, read_speech_encoder
 from stages.dataset.anchors import DETECTOR_FILE, QUERY_NET_FILE, Anchors, write_anchors, write_index
 from stages.dataset.reader import Clips
 from stages.dataset.records import SPLITS, Split, to_samples
-from stages.progress import progress
+from stages.fanout import fan_out
 from stages.results import write_json
 from stages.tracking import Tracker
 from stages.training.entries import AnchorsEntry
@@ -35,19 +36,31 @@ def mine(workspace: Workspace, tracker: Tracker, name: str, entry: AnchorsEntry,
             save_model(read_speech_encoder(net.path.expanduser(), net.output, rate_hz), folder / QUERY_NET_FILE)
         samples = to_samples(entry.seconds, rate_hz)
         write_index(folder, samples, entry.strategy)
-        miner = Miner(detector, load_query_net(folder), samples, entry.strategy, seed)
-        for split in SPLITS:
-            clips = Clips(workspace.outputs, split, "clip_labels")
-            with progress(f"mine {name}, {split}") as advance:
-                for shard, indices in clips.by_shard().items():
-                    rows = [row for index in indices for row in miner.anchors(clips, split, index)]
-                    write_anchors(folder / f"{Path(shard).stem}.parquet", rows)
-                    advance(indices.stop / len(clips), "")
+        jobs = [(split, shard) for split in SPLITS for shard in Clips(workspace.outputs, split, "clip_labels").by_shard]
+        work = partial(_mine_shard, workspace, folder, samples, entry.strategy, seed)
+        for path in fan_out(f"mine {name}", work, jobs, workspace.work, uses_torch=True):
+            link_or_copy(path, folder / path.name)
         rates = hit_rates(Anchors(folder, Clips(workspace.outputs, "test", "frame_labels"), "test"))
     write_json(workspace.metrics("mine", name), rates)
     tracker.log_metrics(rates)
     if rates:
         print(f"{rates['hit_rate']:.1%} of test anchors hit their class ({rates['random_hit_rate']:.1%} at random).")
+
+
+@lru_cache(maxsize=1)
+def _open(attempt: str, outputs: Path, models: Path, split: Split) -> tuple[Clips, Detector, SpeechEncoder | None]:
+    """Once per process and split, not per shard. `attempt` changes with the data and the models."""
+    return Clips(outputs, split, "clip_labels"), load_model(models / DETECTOR_FILE, Detector), load_query_net(models)
+
+
+def _mine_shard(
+    workspace: Workspace, models: Path, samples: int, strategy: str, seed: int, job: tuple[Split, str]
+) -> Path:
+    split, shard = job
+    clips, detector, query_net = _open(workspace.attempt, workspace.outputs, models, split)
+    miner, path = Miner(detector, query_net, samples, strategy, seed), workspace.work / f"{Path(shard).stem}.parquet"
+    write_anchors(path, [row for index in clips.by_shard[shard] for row in miner.anchors(clips, split, index)])
+    return path
 
 
 def load_query_net(folder: Path) -> SpeechEncoder | None:

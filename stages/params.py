@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping, MutableMapping
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
 
 from sepmodels.atomic import atomic
 from sepmodels.errors import WeaksepError, suggest
@@ -93,6 +94,8 @@ def apply_overrides(params: MutableMapping[str, Any], overrides: Iterable[str]) 
         for key in groups:
             parents = [child for parent in parents for child in _children(parent, key, override)]
         for parent in parents:
+            if isinstance(parent, list):
+                raise WeaksepError(f"-S {override}: that is a list. Set it as a whole, as in key=[1, 2].")
             if equals:
                 parent[last] = _parse(text, override)
             elif last in parent:
@@ -101,11 +104,14 @@ def apply_overrides(params: MutableMapping[str, Any], overrides: Iterable[str]) 
                 raise WeaksepError(f"-S {override}: there is no key '{last}' to remove. {suggest(last, parent)}")
 
 
-def _children(parent: MutableMapping[str, Any], key: str, override: str) -> list[MutableMapping[str, Any]]:
-    if key != "*" and parent.get(key) is None:
-        parent[key] = {}
-    children = list(parent.values()) if key == "*" else [parent[key]]
-    if not all(isinstance(child, MutableMapping) for child in children):
+def _children(parent: Any, key: str, override: str) -> list[Any]:
+    if isinstance(parent, list):
+        children = parent if key == "*" else parent[int(key) : int(key) + 1] if key.isdigit() else []
+    else:
+        if key != "*" and parent.get(key) is None:
+            parent[key] = {}
+        children = list(parent.values()) if key == "*" else [parent[key]]
+    if (not children and key != "*") or not all(isinstance(child, MutableMapping | list) for child in children):
         raise WeaksepError(f"-S {override}: '{key}' holds a value, not further keys. Set it as a whole.")
     return children
 

@@ -18,11 +18,13 @@ from sepmodels.stft import StftOptions
 from sepmodels.tagger import Tagger, TaggerSpec
 from stages.dataset.reader import Clips
 from stages.dataset.records import SPLITS
+from stages.lifetime import is_first_process
 from stages.results import write_json
 from stages.tracking import Tracker, flatten
 from stages.training.entries import DetectorEntry, TaggerEntry
 from stages.training.examples import ClipBatches, Examples
-from stages.training.loop import Task, fit
+from stages.training.fitting import fit
+from stages.training.loop import Task
 from stages.workspace import Workspace
 
 
@@ -40,7 +42,9 @@ def pretrain(
         ClipBatches(training, options, seed),
         lambda: validation.in_order(options.batch_size, options.validation_clips),
     )
-    fit(f"pretrain {name}", task, options, tracker)
+    fit(f"pretrain {name}", task, options, tracker, workspace.work, seed)
+    if not is_first_process():
+        return
     save_model(tagger, workspace.tagger(name))
 
     scores = _score(tagger, test)

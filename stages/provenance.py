@@ -2,13 +2,12 @@
 
 import os
 import uuid
-from pathlib import Path
 
-import psutil
 from dulwich.errors import NotGitRepository
 from dulwich.repo import Repo
 from ruamel.yaml import YAML
 
+from stages.lifetime import dvc_process
 from stages.workspace import Workspace
 
 FLOW_RUN_VARIABLE = "WEAKSEP_FLOW_RUN"
@@ -18,13 +17,8 @@ def pipeline_id() -> str:
     """The same for all stages of one Prefect flow run, or of one DVC process."""
     if flow_run := os.environ.get(FLOW_RUN_VARIABLE):
         return flow_run
-    for process in psutil.Process().parents():
-        try:
-            if any(Path(word).stem == "dvc" for word in process.cmdline()[:3]):
-                return f"dvc-{process.pid}-{process.create_time():.0f}"
-        except psutil.Error:
-            continue
-    return uuid.uuid4().hex
+    dvc = dvc_process()
+    return f"dvc-{dvc.pid}-{dvc.create_time():.0f}" if dvc else uuid.uuid4().hex
 
 
 def provenance_tags(workspace: Workspace, inputs: list[str]) -> dict[str, str]:

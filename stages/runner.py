@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pydantic_core import to_jsonable_python
 
 from sepmodels.errors import WeaksepError, suggest
+from stages.lifetime import exit_with_owner, is_first_process
 from stages.provenance import pipeline_id, provenance_tags
+from stages.resuming import fingerprint, resumable
 from stages.settings import Settings, load_settings
-from stages.tracking import track_stage
+from stages.tracking import Tracker, track_stage
 from stages.workspace import Workspace
 
 
@@ -24,14 +27,21 @@ def run_stage(workspace: Workspace, stage: str, name: str = "") -> None:
     # Relative paths in the settings are relative to params.yaml.
     os.chdir(workspace.root)
     call = _call(settings, stage, name)
-    tags = provenance_tags(workspace, call.inputs)
     title = f"{stage}@{name}" if name else stage
-    with track_stage(workspace, title, pipeline_id(), _resolved(settings), tags) as tracker:
+    exit_with_owner()
+    workspace = replace(workspace, attempt=f"{title}.{fingerprint(workspace, call.arguments, call.inputs)}")
+    if not is_first_process():
+        if stage not in ("pretrain", "train"):
+            raise WeaksepError(f"Only pretrain and train run under torchrun or srun. Run {stage} as a single task.")
+        call.function(workspace, Tracker(None), **call.arguments)
+        return
+    tags = provenance_tags(workspace, call.inputs)
+    with resumable(workspace), track_stage(workspace, title, pipeline_id(), resolved(settings), tags) as tracker:
         tracker.log_settings(to_jsonable_python(call.arguments))
         call.function(workspace, tracker, **call.arguments)
 
 
-def _resolved(settings: Settings) -> dict[str, Any]:
+def resolved(settings: Settings) -> dict[str, Any]:
     entries = {
         "taggers": {name: settings.tagger(name) for name in settings.taggers},
         "separators": {name: settings.separator(name) for name in settings.separators},
@@ -81,7 +91,7 @@ def _call(settings: Settings, stage: str, name: str) -> Call:
             return Call(
                 evaluate,
                 {"options": settings.evaluate, "learns_from": settings.separators[name].learns_from, **named},
-                ["audio", "stems", f"models/{name}.safetensors"],
+                ["audio", "stems", f"models/{name}.safetensors", settings.separators[name].learns_from],
             )
         case "report":
             from stages.report.stage import report

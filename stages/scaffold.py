@@ -1,6 +1,5 @@
 """Make a workspace from the installed package, and keep its graph in step with the installation."""
 
-import hashlib
 from collections.abc import Mapping, MutableMapping
 from contextlib import chdir
 from pathlib import Path
@@ -11,6 +10,7 @@ from dulwich.repo import Repo
 
 from sepmodels.errors import WeaksepError
 from stages.params import read_yaml, templates, write_yaml
+from stages.resuming import hash_code
 from stages.settings import Settings, check_settings
 from stages.workspace import Workspace
 
@@ -70,26 +70,15 @@ def _write_graph(workspace: Workspace, settings: Settings, corpus_inputs: list[P
     inputs = {"ingest": corpus_inputs, "synthesize": settings.synthesize.inputs()}
     if settings.corpus.ontology:
         inputs["ingest"] = [*corpus_inputs, settings.corpus.ontology.expanduser()]
-    inputs["mine"] = [each.query_net.path.expanduser() for each in settings.anchors.values() if each.query_net]
+    inputs["mine"] = [path for each in settings.anchors.values() for path in each.inputs()]
     stamps = {}
     for name, definition in graph["stages"].items():
         stage: MutableMapping[str, Any] = definition.get("do", definition)
         code = [path for path in stage["deps"] if not path.startswith("outputs/")]
-        stamps[name] = _hash_code(code)
+        stamps[name] = hash_code(code)
         # DVC would read ${ in a user's path as a variable.
         own = [path.as_posix().replace("${", r"\${") for path in inputs.get(name, [])]
         stage["deps"] = [path for path in stage["deps"] if path not in code] + own
         stage["params"].append({CODE_STAMPS: [name]})
     write_yaml(workspace.root / CODE_STAMPS, stamps, "# Hashes of the installed code that each stage runs.\n")
     write_yaml(workspace.root / "dvc.yaml", graph, GENERATED)
-
-
-def _hash_code(paths: list[str]) -> str:
-    digest, installed = hashlib.sha256(), Path(__file__).parent.parent
-    for path in paths:
-        # Where the file depends on a setting, its whole folder counts.
-        target = installed / path.split("${")[0]
-        for file in [target] if target.is_file() else sorted(target.rglob("*")):
-            if file.suffix in (".py", ".j2"):
-                digest.update(file.read_bytes())
-    return f"sha256-{digest.hexdigest()[:16]}"

@@ -83,6 +83,8 @@ class Settings(Options):
         budgets = {f"taggers.{name}": self.tagger(name).training for name in self.taggers}
         budgets |= {f"separators.{name}": self.separator(name).training for name in self.separators}
         for name, training in budgets.items():
+            if training.devices > 1 and training.optimizer == "lbfgs":
+                raise ValueError(f"{name}: lbfgs runs in one process; set training.devices to 1, or use adam")
             if not (training.max_steps or training.max_minutes):
                 raise ValueError(f"{name} has no budget; set training.max_steps or training.max_minutes")
         return self

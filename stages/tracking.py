@@ -1,42 +1,23 @@
-"""Record runs in MLflow: a parent per pipeline run, and a child per stage."""
+"""What stages record, and when it is delivered."""
 
-import os
-import re
+import hashlib
+import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from stages.workspace import NO_TELEMETRY, Workspace
+from filelock import Timeout
 
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
+from stages.mlflow_store import import_client, tracking_uri
+from stages.outbox import Outbox
+from stages.workspace import Workspace
 
-EXPERIMENT = "weaksep"
-PIPELINE_TAG = "weaksep.pipeline"
-
-
-def tracking_uri(workspace: Workspace) -> str:
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{workspace.state / 'mlflow.db'}"
-
-
-def connect(workspace: Workspace) -> tuple["MlflowClient", str]:
-    """A client, and the id of the experiment."""
-    for variable, value in {**NO_TELEMETRY, "MLFLOW_LOGGING_LEVEL": "WARNING"}.items():
-        os.environ.setdefault(variable, value)
-    from filelock import FileLock
-    from mlflow import MlflowClient
-
-    uri = tracking_uri(workspace)
-    name = os.environ.get("MLFLOW_EXPERIMENT_NAME", EXPERIMENT)
-    # Two first uses of a SQLite store would race on its migrations.
-    with FileLock(workspace.state / "mlflow.lock"):
-        client = MlflowClient(uri, uri)
-        if experiment := client.get_experiment_by_name(name):
-            return client, experiment.experiment_id
-        artifacts = None if uri.startswith("http") else (workspace.state / "artifacts").as_uri()
-        return client, client.create_experiment(name, artifacts)
+DELIVER_EVERY_SECONDS = 2.0
+# At a stage's end, a server that hangs is not waited for longer than this.
+LAST_DELIVERY_SECONDS = {"FINISHED": 60.0, "FAILED": 5.0, "KILLED": 5.0}
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -46,73 +27,112 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _key(text: str) -> str:
-    """MLflow allows few characters in keys, and none that read as a relative path; class names may hold any."""
-    parts = (re.sub(r"[^\w\-. ]|^\.+$", "_", part) or "_" for part in text.split("/"))
-    return "/".join(parts)[:250]
+def _now_ms() -> int:
+    return int(time.time() * 1000)
 
 
 class Tracker:
-    """One MLflow run."""
+    """One MLflow run. Without an outbox, as in all but the first process of DDP, it records nothing."""
 
-    def __init__(self, client: "MlflowClient", run_id: str, parent: "Tracker | None" = None) -> None:
-        self._client, self.run_id, self.parent = client, run_id, parent
+    def __init__(self, outbox: Outbox | None, run: str = "own") -> None:
+        self._outbox, self._run = outbox, run
+
+    @property
+    def parent(self) -> "Tracker":
+        return Tracker(self._outbox, "parent")
 
     def log_settings(self, settings: Mapping[str, Any]) -> None:
-        from mlflow.entities import Param
-
-        self._client.log_batch(
-            self.run_id, params=[Param(_key(k), str(v)[:6000]) for k, v in flatten(settings).items()]
-        )
+        self._post("settings", settings=flatten(settings))
 
     def log_metrics(self, metrics: Mapping[str, float], step: int = 0) -> None:
-        from mlflow.entities import Metric
-
-        now = int(time.time() * 1000)
-        self._client.log_batch(self.run_id, [Metric(_key(key), value, now, step) for key, value in metrics.items()])
+        self._post(
+            "metrics", metrics={key: float(value) for key, value in metrics.items()}, step=step, time_ms=_now_ms()
+        )
 
     def log_artifact(self, path: Path) -> None:
-        self._client.log_artifact(self.run_id, str(path))
+        self._post("artifact", attachment=path)
 
     def register_model(self, name: str, path: Path) -> None:
-        from mlflow.exceptions import MlflowException
+        self._post("model", attachment=path, name=name)
 
-        self._client.log_artifact(self.run_id, str(path), "model")
-        try:
-            self._client.create_registered_model(name)
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":
-                raise
-        source = f"{self._client.get_run(self.run_id).info.artifact_uri}/model"
-        self._client.create_model_version(name, source, self.run_id)
+    def _post(self, kind: str, **fields: Any) -> None:
+        if self._outbox:
+            self._outbox.post(kind, run=self._run, **fields)
 
 
 @contextmanager
 def track_stage(
     workspace: Workspace, stage: str, pipeline: str, settings: Mapping[str, Any], tags: Mapping[str, str]
 ) -> Iterator[Tracker]:
-    """A child run under the parent of `pipeline`, which the first stage to run creates with every setting.
+    """A run under the parent of `pipeline`. An attempt that follows an unfinished one continues its run."""
+    folder = (
+        _outboxes(workspace)
+        / hashlib.sha256(f"{workspace.root.relative_to(workspace.home)} {workspace.attempt}".encode()).hexdigest()[:16]
+    )
+    outbox, closed, failure = Outbox(workspace, folder), threading.Event(), list[Exception | None]()
 
-    No process outlives the stages of a plain `dvc repro`, so each stage closes the parent as if it were the last.
-    """
-    client, experiment = connect(workspace)
-    if found := client.search_runs([experiment], f"tags.`{PIPELINE_TAG}` = '{pipeline}'", max_results=1):
-        parent = Tracker(client, found[0].info.run_id)
-        client.update_run(parent.run_id, "RUNNING")
-    else:
-        shared = {key: value for key, value in tags.items() if not key.startswith("data.")}
-        name = f"{settings['corpus']['name']} {time.strftime('%Y-%m-%d %H:%M:%S')}"
-        run = client.create_run(experiment, tags={**shared, PIPELINE_TAG: pipeline}, run_name=name)
-        parent = Tracker(client, run.info.run_id)
-        parent.log_settings(settings)
-    child = client.create_run(experiment, tags={**tags, "mlflow.parentRunId": parent.run_id}, run_name=stage)
-    status = "FAILED"
-    try:
-        yield Tracker(client, child.info.run_id, parent)
-        status = "FINISHED"
-    except KeyboardInterrupt:
-        status = "KILLED"
-        raise
-    finally:
-        for run_id in (child.info.run_id, parent.run_id):
-            client.set_terminated(run_id, status)
+    def deliver() -> None:
+        while not closed.wait(DELIVER_EVERY_SECONDS):
+            outbox.deliver()
+        failure.append(outbox.deliver())
+
+    with outbox.lock:
+        title = f"{settings['corpus']['name']} {time.strftime('%Y-%m-%d %H:%M:%S')}"
+        outbox.post(
+            "open",
+            stage=stage,
+            pipeline=pipeline,
+            title=title,
+            settings=flatten(settings),
+            tags=tags,
+            time_ms=_now_ms(),
+        )
+        # Imports are done here, since two threads that import at once can deadlock.
+        import_client()
+        if not tracking_uri(workspace).startswith("http"):
+            outbox.deliver()
+        (courier := threading.Thread(target=deliver, daemon=True)).start()
+        status = "FAILED"
+        try:
+            yield Tracker(outbox)
+            status = "FINISHED"
+        except KeyboardInterrupt:
+            status = "KILLED"
+            raise
+        finally:
+            # On a full disk, the stage's own error is the one to show.
+            with suppress(OSError):
+                outbox.post("close", status=status, time_ms=_now_ms())
+            closed.set()
+            courier.join(LAST_DELIVERY_SECONDS[status])
+            if failure == [None]:
+                outbox.remove_if_done()
+            else:
+                _say_kept(folder, next(iter(failure), None))
+
+
+def deliver_waiting(workspace: Workspace) -> int:
+    """Send what earlier stages could not. Returns the number of records that still wait."""
+    waiting = 0
+    for folder in sorted(_outboxes(workspace).glob("*/"), key=lambda folder: folder.stat().st_mtime_ns):
+        outbox = Outbox(workspace, folder)
+        # A stage that holds its lock is running, and delivers for itself.
+        with suppress(Timeout), outbox.lock.acquire(timeout=0):
+            if not waiting and (error := outbox.deliver()):
+                _say_kept(folder, error)
+            waiting += len(outbox.waiting())
+            outbox.remove_if_done()
+    return waiting
+
+
+def _outboxes(workspace: Workspace) -> Path:
+    (folder := workspace.state / "outbox").mkdir(exist_ok=True)
+    return folder
+
+
+def _say_kept(folder: Path, error: Exception | None) -> None:
+    reason = " ".join(str(error).split())[:120] if error else "it is slow"
+    print(
+        f"MLflow did not take every record ({reason}). They wait in {folder} for the next `weaksep run`.",
+        file=sys.stderr,
+    )

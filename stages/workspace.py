@@ -9,6 +9,7 @@ from typing import Self
 from sepmodels.errors import WeaksepError
 
 RECIPE_RUNS = "runs"
+DASK_VARIABLE = "WEAKSEP_DASK"
 
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -22,6 +23,8 @@ NO_TELEMETRY = {
 @dataclass(frozen=True)
 class Workspace:
     root: Path
+    attempt: str = "direct"
+    """Names the running stage together with its settings, data and code."""
 
     @classmethod
     def find(cls, or_here: bool = False) -> Self:
@@ -53,6 +56,11 @@ class Workspace:
         folder = self.home / ".weaksep"
         folder.mkdir(exist_ok=True)
         return folder
+
+    @property
+    def work(self) -> Path:
+        """The running stage's finished shards and checkpoint. Not among its outputs, which DVC clears."""
+        return self.root / ".weaksep" / "work" / self.attempt
 
     @property
     def report(self) -> Path:

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import errno
 import os
 import signal
 import sys
@@ -7,7 +8,9 @@ import sys
 import typer
 
 from sepmodels.errors import WeaksepError
-from weaksep.commands import importing, labelling, pipeline, scoring, separating, tagging
+from weaksep.commands import importing, labelling, operating, pipeline, scoring, separating, sweeping, tagging
+
+FULL_DISK = "The disk is full. Free some space (`dvc gc --workspace` drops old outputs), and repeat the command."
 
 app = typer.Typer(
     help="Train audio source separators from weak labels.",
@@ -21,12 +24,15 @@ for command in (
     labelling.labels,
     labelling.check,
     pipeline.run,
+    sweeping.sweep,
     pipeline.ui,
     separating.separate,
     tagging.tag,
     scoring.score,
     scoring.benchmark,
     pipeline.jams,
+    operating.upload,
+    operating.doctor,
 ):
     app.command()(command)
 app.command("import")(importing.import_checkpoint)
@@ -41,4 +47,5 @@ def main() -> None:
     except (WeaksepError, OSError) as error:
         if os.environ.get("WEAKSEP_DEBUG"):
             raise
-        sys.exit(f"Error: {error}")
+        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        sys.exit(f"Error: {FULL_DISK if full else error}")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import chdir, contextmanager
 from pathlib import Path
+from typing import Any
 
 from flows.launch import run_lock
 from sepmodels.errors import WeaksepError
@@ -51,14 +52,26 @@ def prepared(recipe: str | None, overrides: Sequence[str]) -> Iterator[Workspace
     if recipe and apart:
         workspace = Workspace(workspace.home / RECIPE_RUNS / Path(recipe).stem)
         anchor_paths(params, Path.cwd(), workspace.root)
+    with opened(workspace, params, rewrite=apart or bool(overrides), header=RECIPE_HEADER if apart else ""):
+        yield workspace
+
+
+@contextmanager
+def opened(workspace: Workspace, params: Mapping[str, Any], rewrite: bool, header: str) -> Iterator[None]:
     settings = check_settings(params)
     workspace.root.mkdir(parents=True, exist_ok=True)
     with chdir(workspace.root):
         settings.corpus.inputs()
         if not workspace.params.exists():
-            create_workspace(workspace.root, params, RECIPE_HEADER)
+            create_workspace(workspace.root, params, header)
         with run_lock(workspace):
-            if apart or overrides:
-                write_yaml(workspace.params, params, RECIPE_HEADER if apart else "")
+            if rewrite:
+                write_yaml(workspace.params, params, header)
             refresh_graph(workspace, settings)
-            yield workspace
+            yield
+
+
+def share_cache(workspace: Workspace) -> None:
+    """Use the home workspace's DVC cache, so that stages which ran there are restored and not run again."""
+    if workspace.home != workspace.root and (workspace.home / ".dvc").is_dir():
+        (workspace.root / ".dvc" / "config.local").write_text("[cache]\ndir = ../../../.dvc/cache\n")

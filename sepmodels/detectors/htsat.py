@@ -76,12 +76,13 @@ class SwinBlock(nn.Module):
         return output
 
 
-class PatchMerge(nn.Sequential):
+class PatchMerge(nn.Module):
     def __init__(self, width: int) -> None:
-        super().__init__(nn.LayerNorm(4 * width), nn.Linear(4 * width, 2 * width, bias=False))
+        super().__init__()
+        self.merge = nn.Sequential(nn.LayerNorm(4 * width), nn.Linear(4 * width, 2 * width, bias=False))
 
-    def forward(self, input: Tensor) -> Tensor:
-        merged: Tensor = super().forward(F.pixel_unshuffle(input.permute(0, 3, 1, 2), 2).permute(0, 2, 3, 1))
+    def forward(self, grid: Tensor) -> Tensor:
+        merged: Tensor = self.merge(F.pixel_unshuffle(grid.permute(0, 3, 1, 2), 2).permute(0, 2, 3, 1))
         return merged
 
 

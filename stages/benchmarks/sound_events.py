@@ -64,7 +64,7 @@ def score_pairs(name: str, model: QuerySeparator, path: Path | None, per_class: 
     for protocol, queries in (("averaged_query", averaged), ("oracle_query", None)):
         rows: list[SourceScore] = []
         with progress(protocol) as advance:
-            for case in query_cases(model, test, queries, per_class, seed=0):
+            for case in query_cases(model, test, queries, range(per_class), seed=0):
                 rows += score_case(case, model.spec.stft)
                 advance(len(rows) / per_class / len(test.by_class), "")
         if not rows:

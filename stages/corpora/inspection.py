@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from sepmodels.classes import BACKGROUND
 from sepmodels.errors import WeaksepError
 from stages.audio import find_audio, open_audio
@@ -130,7 +128,7 @@ def _listen(path: Path) -> Sound:
     try:
         file = open_audio(path)
         for block in file.blocks():
-            digest.update(np.ascontiguousarray(block.T))
+            digest.update(block.T.tobytes())
             samples += block.shape[1]
             silent = silent and not block.any()
     except (WeaksepError, OSError) as error:

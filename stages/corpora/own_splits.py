@@ -26,7 +26,7 @@ def split_recordings(
                 f"{second.place}: {second.file} is in {second.split}, but is a duplicate of {first.file} "
                 f"in {first.split} ({first.place}) or was cut from the same source. Give both the same split."
             )
-        split = next(iter(named), "train")
+        split: Split = next(iter(named), "train")
         recordings += [replace(each.recording, source=group[0].recording.file, split=split) for each in group]
 
     drawn = {split: share for split, share in shares.items() if all(each.split != split for each in recordings)}

@@ -44,7 +44,9 @@ def count_classes(survey: Survey, audio: AudioOptions, first_rows: dict[str, Pla
                 clips[label, recording.split] += 1
             if recording.split == "train":
                 together.update(
-                    pair for pair in combinations(sorted(activity), 2) if np.array_equal(*map(activity.get, pair))
+                    pair
+                    for pair in combinations(sorted(activity), 2)
+                    if np.array_equal(activity[pair[0]], activity[pair[1]])
                 )
 
     survey.table = [["class", "hours", "recordings", *(f"{split} clips" for split in SPLITS)]]

@@ -1,5 +1,6 @@
 """Read one split of a dataset, with one kind of label."""
 
+from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, Literal, cast
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from sepmodels.classes import BACKGROUND
 from stages.dataset.manifests import read_manifest
 from stages.dataset.records import Event, Split
-from stages.dataset.shards import Location, read_audio
+from stages.dataset.shards import Location, ShardFolder
 
 Supervision = Literal["clip_labels", "frame_labels", "stems"]
 
@@ -24,8 +25,8 @@ class Clips:
         self.info = audio.info
         self.supervision = supervision
         self._audio, self._labels = audio.table.filter(chosen), labels.table.filter(chosen)
-        self._audio_folder = root / "audio" / audio.shard_folder
-        self._label_folder = root / supervision / labels.shard_folder
+        self._audio_shards = ShardFolder(root / "audio" / audio.shard_folder, audio.shard_hashes)
+        self._stem_shards = ShardFolder(root / supervision / labels.shard_folder, labels.shard_hashes)
 
     def __len__(self) -> int:
         return int(self._audio.num_rows)
@@ -36,7 +37,7 @@ class Clips:
 
     def audio(self, index: int) -> NDArray[np.float32]:
         """(sample,)"""
-        return read_audio(self._audio_folder, cast(Location, self.row(index)))
+        return self._audio_shards.read_audio(cast(Location, self.row(index)))
 
     def events(self, index: int) -> list[Event]:
         if self.supervision == "clip_labels":
@@ -48,7 +49,7 @@ class Clips:
 
     def stems(self, index: int) -> dict[str, NDArray[np.float32]]:
         """Only `stems` supervision knows where they lie."""
-        return {stem["label"]: read_audio(self._label_folder, stem) for stem in self._labels["stems"][index].as_py()}
+        return {stem["label"]: self._stem_shards.read_audio(stem) for stem in self._labels["stems"][index].as_py()}
 
     def by_class(self) -> dict[str, NDArray[np.int64]]:
         """The indices of each class's clips."""
@@ -60,6 +61,7 @@ class Clips:
         groups = np.split(pc.list_parent_indices(column).to_numpy()[order], starts)
         return {label: np.unique(group) for label, group in zip(self.info.classes, groups, strict=True)}
 
+    @cached_property
     def by_shard(self) -> dict[str, range]:
         """The indices of each shard's clips."""
         counts = pc.value_counts(self._audio["shard"]).to_pylist()

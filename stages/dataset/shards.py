@@ -2,11 +2,12 @@
 
 import hashlib
 import io
+import os
 import tarfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 import soundfile
@@ -15,6 +16,7 @@ from scipy.io import wavfile
 
 from sepmodels.atomic import atomic
 from sepmodels.errors import WeaksepError
+from stages.dataset.remote import SHARDS_VARIABLE, read_range, shard_url
 
 
 class Location(TypedDict):
@@ -54,17 +56,24 @@ def shard_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def read_audio(folder: Path, location: Location) -> NDArray[np.float32]:
-    """(sample,)"""
-    path = folder / location["shard"]
-    remedy = "Restore it with `dvc checkout --force`, or rebuild it with `dvc repro --force`."
-    try:
-        with path.open("rb") as file:
-            file.seek(location["offset"])
-            encoded = file.read(location["size"])
-        if len(encoded) < location["size"]:
-            raise WeaksepError(f"The shard {path} is cut short. {remedy}")
-        audio: NDArray[np.float32] = soundfile.read(io.BytesIO(encoded), dtype="float32")[0]
-    except (FileNotFoundError, soundfile.LibsndfileError) as error:
-        raise WeaksepError(f"The shard {path} is missing or damaged. {remedy}") from error
-    return audio
+class ShardFolder(NamedTuple):
+    path: Path
+    hashes: Mapping[str, str]
+
+    def read_audio(self, location: Location) -> NDArray[np.float32]:
+        """(sample,), from the local shard, or else from object storage."""
+        path, offset, size = self.path / location["shard"], location["offset"], location["size"]
+        remedy = "Restore it with `dvc checkout --force`, or rebuild it with `dvc repro --force`."
+        try:
+            if (url := os.environ.get(SHARDS_VARIABLE)) and not path.exists():
+                encoded = read_range(shard_url(url, self.hashes[location["shard"]]), offset, size)
+            else:
+                with path.open("rb") as file:
+                    file.seek(offset)
+                    encoded = file.read(size)
+            if len(encoded) < size:
+                raise WeaksepError(f"The shard {path} is cut short. {remedy}")
+            audio: NDArray[np.float32] = soundfile.read(io.BytesIO(encoded), dtype="float32")[0]
+        except (FileNotFoundError, soundfile.LibsndfileError) as error:
+            raise WeaksepError(f"The shard {path} is missing or damaged. {remedy}") from error
+        return audio

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from sepmodels.atomic import atomic_folder, link_or_copy
 from stages.dataset.manifests import SCHEMAS, Manifest, read_manifest, write_manifest
 from stages.dataset.records import SPLITS, Clip, DatasetInfo, Split
 from stages.dataset.shards import ShardWriter, shard_hash, write_shard
@@ -77,11 +78,16 @@ def _describe(clip: Clip) -> dict[str, Any]:
     }
 
 
-def write_manifests(root: Path, info: DatasetInfo, shards: Sequence[WrittenShard]) -> None:
+def assemble(root: Path, info: DatasetInfo, shards: Sequence[WrittenShard]) -> None:
+    """Gather the shards, from wherever they were written, under their manifests."""
     for part in SCHEMAS:
         table = pa.concat_tables(shard.tables[part] for shard in shards).combine_chunks()
         hashes = {name: digest for shard in shards for name, digest in shard.hashes.get(part, {}).items()}
-        write_manifest(root / part, Manifest(table, info, hashes))
+        with atomic_folder(root / part) as folder:
+            for shard in shards:
+                for name in shard.hashes.get(part, {}):
+                    link_or_copy(shard.plan.root / part / name, folder / name)
+            write_manifest(folder, Manifest(table, info, hashes))
 
 
 def pass_through(source: Path, root: Path) -> None:

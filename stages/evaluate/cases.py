@@ -41,10 +41,10 @@ def _separate(model: AnySeparator, mixture: Samples, wanted: Iterable[str] = ())
     return dict(zip(splitter.spec.classes, stems, strict=True))
 
 
-def stem_cases(model: AnySeparator, clips: Clips) -> Iterator[Case]:
+def stem_cases(model: AnySeparator, clips: Clips, indices: Iterable[int]) -> Iterator[Case]:
     """Silent sources are left out. So are mixtures of a single source (Pishdadian 2020), except for SI-SNR_S."""
     unordered = isinstance(model, Separator) and not model.spec.ordered
-    for index in range(len(clips)):
+    for index in indices:
         references = {label: stem for label, stem in clips.stems(index).items() if np.any(stem)}
         if len(references) >= (1 if unordered else 2):
             mixture, row = clips.audio(index), clips.row(index)

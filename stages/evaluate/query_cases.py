@@ -1,6 +1,7 @@
 """Kong 2023's protocol: a segment of each class, summed at equal energy with one of another class."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -49,13 +50,14 @@ def extract(model: QuerySeparator, audio: Samples, rate_hz: int, query: Tensor) 
 
 
 def query_cases(
-    model: QuerySeparator, segments: Segments, queries: Mapping[str, Tensor] | None, per_class: int, seed: int
+    model: QuerySeparator, segments: Segments, queries: Mapping[str, Tensor] | None, turns: Iterable[int], seed: int
 ) -> Iterator[Case]:
-    """Without `queries`, each comes from the target itself: the oracle, which no user has."""
-    rng = np.random.default_rng(seed)
+    """A pair per class in each turn. Without `queries`, each comes from the target itself: the oracle."""
     labels = [label for label, indices in segments.by_class.items() if len(indices)]
-    for number, label in enumerate(labels * per_class):
-        if (pair := _draw_pair(rng, segments, labels, label)) is None or (queries is not None and label not in queries):
+    for turn, (position, label) in product(turns, enumerate(labels)):
+        number = turn * len(labels) + position
+        pair = _draw_pair(np.random.default_rng([seed, number]), segments, labels, label)
+        if pair is None or (queries is not None and label not in queries):
             continue
         target, other = pair
         if queries is None and model.spec.condition == "one_hot" and label in model.spec.classes:
@@ -73,7 +75,7 @@ def _draw_pair(
 ) -> tuple[Samples, Samples] | None:
     for _ in range(TRIES_PER_PAIR):
         groups = segments.by_class[label], segments.by_class[labels[rng.integers(len(labels))]]
-        first, second = (group[rng.integers(len(group))] for group in groups)
+        first, second = (group[int(rng.integers(len(group)))] for group in groups)
         if segments.tags(first).isdisjoint(segments.tags(second)):
             target, other = segments.audio(first), segments.audio(second)
             if target.any() and other.any():

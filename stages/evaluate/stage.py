@@ -1,22 +1,20 @@
 """Score every test source by each protocol that the data allows, and write the summary, plots and examples."""
 
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sepmodels.atomic import atomic_folder
-from sepmodels.device import best_device
-from sepmodels.model_file import load_separator
-from sepmodels.separator import Separator
 from stages.dataset.manifests import read_manifest
 from stages.evaluate.examples import save_example
 from stages.evaluate.figures import save_scatter
 from stages.evaluate.options import EvaluateOptions
-from stages.evaluate.paper_scores import paper_rows, summarise_paper_rows
-from stages.evaluate.protocols import protocols
-from stages.evaluate.scores import SourceScore, score_case, summarise_by_class
-from stages.progress import progress
+from stages.evaluate.paper_scores import summarise_paper_rows
+from stages.evaluate.protocols import Evaluation
+from stages.evaluate.scores import SourceScore, summarise_by_class
+from stages.fanout import fan_out
 from stages.results import write_csv, write_json
 from stages.tracking import Tracker, flatten
 from stages.workspace import Workspace
@@ -27,24 +25,29 @@ HEADLINES = ("si_sdri_mean", "si_sdri_median", "sdri_mean", "input_si_sdr", "ide
 def evaluate(
     workspace: Workspace, tracker: Tracker, name: str, learns_from: str, options: EvaluateOptions, seed: int
 ) -> None:
-    model = load_separator(workspace.model(name)).to(best_device())
     info = read_manifest(workspace.outputs / "audio").info
+    evaluation = Evaluation(workspace, name, learns_from, options, seed)
+    parts = evaluation.parts()
+    results = fan_out(f"evaluate {name}", evaluation.score, parts, workspace.work, uses_torch=True)
     rows: dict[str, list[SourceScore]] = {}
-    examples: list[dict[str, Any]] = []
-    papers: list[dict[str, Any]] = []
-    with atomic_folder(workspace.evaluation(name)) as folder:
-        for protocol, (cases, expected) in protocols(model, workspace.outputs, learns_from, options, seed).items():
-            leads = not rows
-            with progress(f"evaluate {name} on {protocol}") as advance:
-                for number, case in enumerate(cases):
-                    if protocol == "stems" and isinstance(model, Separator):
-                        papers += paper_rows(case, model.spec, options)
-                    if len(case.references) > 1:
-                        rows.setdefault(protocol, []).extend(own := score_case(case, model.spec.stft))
-                        if leads and len(examples) < options.examples:
-                            examples.append(save_example(folder, case, own, model.spec.rate_hz))
-                    advance(number / expected, "")
+    for part, result in zip(parts, results, strict=True):
+        if result.sources:
+            rows.setdefault(part.protocol, []).extend(result.sources)
+    papers = [row for result in results for row in result.papers]
 
+    with atomic_folder(workspace.evaluation(name)) as folder:
+        first = next(iter(rows), None)
+        cases = (
+            case
+            for part in parts
+            if part.protocol == first
+            for case in evaluation.cases(part)
+            if len(case.references) > 1
+        )
+        examples = [
+            save_example(folder, case, evaluation.score_case(case), info.rate_hz)
+            for case in islice(cases, options.examples)
+        ]
         figures = summarise_paper_rows(papers)
         scores = {key: summarise_by_class(each, options.bootstrap_resamples, seed) for key, each in rows.items()}
         table = pa.Table.from_pylist([{"protocol": protocol, **row} for protocol in rows for row in rows[protocol]])

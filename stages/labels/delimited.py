@@ -38,8 +38,12 @@ def delimited_rows(text: str, path: Path) -> Iterator[Row]:
 
 
 def _reader(text: str, separator: str, quoted: bool = True) -> Any:
-    quoting = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, quoting=quoting)
+    return csv.reader(
+        io.StringIO(text),
+        delimiter=separator,
+        skipinitialspace=True,
+        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
+    )
 
 
 def _holds_a_row(cell: str, separator: str) -> bool:

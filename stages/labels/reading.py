@@ -118,7 +118,7 @@ def _tidy(labels: Labels) -> None:
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for label, count in Counter(row.label for row in labels.rows).items():
         spellings[class_key(label)][label] = count
-    chosen = {}
+    chosen: dict[str, str] = {}
     for key, counts in spellings.items():
         commonest = counts.most_common(1)[0][0]
         chosen |= dict.fromkeys(counts, commonest)

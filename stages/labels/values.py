@@ -69,7 +69,7 @@ def split_outside_brackets(cell: str, separators: str) -> list[str]:
     """'Bird (song, call), Wind' has two items."""
     items, depth = [""], 0
     for letter in cell:
-        depth = max(0, depth + (letter in "([") - (letter in ")]"))
+        depth = max(0, depth + (letter in "([{") - (letter in ")]}"))
         if letter in separators and not depth:
             items.append("")
         else:

@@ -48,15 +48,14 @@ def report(
     )
     with atomic(workspace.report) as partial:
         partial.write_text(page, encoding="utf-8")
-    for run in filter(None, (tracker, tracker.parent)):
+    headlines = {
+        f"{table.protocol}.si_sdri_mean/{name}": each["si_sdri_mean"]
+        for table in tables
+        for name, each in table.scores.items()
+    }
+    for run in (tracker, tracker.parent):
         run.log_artifact(workspace.report)
-        run.log_metrics(
-            {
-                f"{table.protocol}.si_sdri_mean/{name}": each["si_sdri_mean"]
-                for table in tables
-                for name, each in table.scores.items()
-            }
-        )
+        run.log_metrics(headlines)
 
 
 def _listening_groups(summaries: Summaries) -> list[Summaries]:

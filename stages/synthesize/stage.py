@@ -15,7 +15,7 @@ from sepmodels.classes import BACKGROUND
 from stages.dataset.manifests import read_manifest
 from stages.dataset.reader import Clips
 from stages.dataset.records import SPLITS, Clip, DatasetInfo, Event, Split
-from stages.dataset.writer import ShardPlan, WrittenShard, pass_through, write_clips, write_manifests
+from stages.dataset.writer import ShardPlan, WrittenShard, assemble, pass_through, write_clips
 from stages.fanout import fan_out
 from stages.synthesize.options import SynthesizeOptions
 from stages.synthesize.scenes import SceneDrawer
@@ -30,7 +30,7 @@ def synthesize(workspace: Workspace, tracker: Tracker, options: SynthesizeOption
     info = read_manifest(corpus / "audio").info
     with atomic_folder(root / "scenes") as folder:
         if info.isolated:
-            pq.write_table(_make_scenes(root, info, options, seed), folder / "events.parquet")
+            pq.write_table(_make_scenes(workspace, info, options, seed), folder / "events.parquet")
         else:
             print("The recordings are mixtures already, and pass through.")
             pass_through(corpus, root)
@@ -58,9 +58,9 @@ def _scene_name(split: Split, index: int) -> str:
     return f"{split}-{index:06d}"
 
 
-def _make_scenes(root: Path, info: DatasetInfo, options: SynthesizeOptions, seed: int) -> pa.Table:
+def _make_scenes(workspace: Workspace, info: DatasetInfo, options: SynthesizeOptions, seed: int) -> pa.Table:
     """Returns the event list, a row per placement."""
-    info = info.model_copy(update={"isolated": False})
+    root, info = workspace.outputs, info.model_copy(update={"isolated": False})
     jobs = []
     for split in SPLITS:
         if absent := [
@@ -69,17 +69,23 @@ def _make_scenes(root: Path, info: DatasetInfo, options: SynthesizeOptions, seed
             print(f"The {split} scenes lack {', '.join(absent)}: that split of the corpus has no such clip.")
         indices = range(getattr(options.scenes, split))
         for number, start in enumerate(indices[::SCENES_PER_SHARD]):
-            jobs.append((ShardPlan(root, info.rate_hz, split, number), indices[start : start + SCENES_PER_SHARD]))
-    shards, events = zip(*fan_out("synthesize", partial(_write_shard, options, seed), jobs), strict=True)
-    write_manifests(root, info, shards)
+            jobs.append(
+                (ShardPlan(workspace.work, info.rate_hz, split, number), indices[start : start + SCENES_PER_SHARD])
+            )
+    shards, events = zip(
+        *fan_out("synthesize", partial(_write_shard, root / "corpus", options, seed), jobs, workspace.work), strict=True
+    )
+    assemble(root, info, shards)
     return pa.concat_tables(events)
 
 
-def _write_shard(options: SynthesizeOptions, seed: int, job: tuple[ShardPlan, range]) -> tuple[WrittenShard, pa.Table]:
+def _write_shard(
+    corpus: Path, options: SynthesizeOptions, seed: int, job: tuple[ShardPlan, range]
+) -> tuple[WrittenShard, pa.Table]:
     from stages.synthesize import native, scaper_engine
 
     plan, indices = job
-    drawer = SceneDrawer(plan.root / "corpus", plan.split, options, seed)
+    drawer = SceneDrawer(corpus, plan.split, options, seed)
     render = {"native": native.render, "scaper": scaper_engine.render}[options.engine]
     rows: list[dict[str, Any]] = []
 

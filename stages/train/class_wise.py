@@ -13,6 +13,7 @@ from sepmodels.stft import StftOptions
 from sepmodels.tagger import Tagger
 from stages.dataset.pairs import disjoint_pairs
 from stages.dataset.reader import Clips, Supervision
+from stages.lifetime import is_first_process
 from stages.tracking import Tracker
 from stages.training.entries import ClassWiseEntry
 from stages.training.examples import ClipBatches, Examples
@@ -65,6 +66,8 @@ def train_class_wise(
             (lambda: -max(pair_scores(separator, pairs, (0.5, 1.0)))) if on_pairs else None,
         )
     )
+    if not is_first_process():
+        return separator
     if entry.calibrate and enough_pairs:
         score = calibrate(separator, pairs)
         tracker.log_metrics({"sharpness": separator.spec.sharpness, "validation_pair_si_sdri": score})

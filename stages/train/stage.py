@@ -4,12 +4,14 @@ import torch
 
 from sepmodels.model_file import AnySeparator, save_model
 from sepmodels.stft import StftOptions
+from stages.lifetime import is_first_process
 from stages.results import write_csv
 from stages.tracking import Tracker
 from stages.train.class_wise import train_class_wise
 from stages.train.query import train_query
 from stages.training.entries import QueryEntry, SeparatorEntry
-from stages.training.loop import Task, fit
+from stages.training.fitting import fit
+from stages.training.loop import Task
 from stages.workspace import Workspace
 
 
@@ -18,13 +20,17 @@ def train(
 ) -> None:
     torch.manual_seed(seed)
 
+    curve = []
+
     def run(task: Task) -> None:
-        write_csv(workspace.plot("train", name), ("step", "loss"), fit(f"train {name}", task, entry.training, tracker))
+        curve.extend(fit(f"train {name}", task, entry.training, tracker, workspace.work, seed))
 
     separator: AnySeparator
     if isinstance(entry, QueryEntry):
         separator = train_query(workspace, entry, stft, seed, run)
     else:
         separator = train_class_wise(workspace, tracker, entry, stft, seed, run)
-    save_model(separator, workspace.model(name))
-    tracker.register_model(name, workspace.model(name))
+    if is_first_process():
+        write_csv(workspace.plot("train", name), ("step", "loss"), curve)
+        save_model(separator, workspace.model(name))
+        tracker.register_model(name, workspace.model(name))

@@ -65,6 +65,9 @@ class AnchorsEntry(Options):
     query_net: QueryNet | None = None
     """In place of the tagger's embedding."""
 
+    def inputs(self) -> list[Path]:
+        return [self.query_net.path.expanduser()] if self.query_net else []
+
 
 class ClassWiseEntry(Entry):
     network: NetworkOptions

@@ -1,17 +1,17 @@
-"""Train any objective with Lightning, within a budget, and keep the weights that validate best."""
+"""The steps of training, for any objective: update, validate, keep the best weights, save."""
 
-import logging
 import math
 import time
-import warnings
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 import lightning
+import numpy as np
 import torch
 from lightning.pytorch.core.optimizer import LightningOptimizer
 from torch import Tensor, nn
@@ -19,9 +19,9 @@ from torch.utils.data import DataLoader, Dataset
 
 from sepmodels.errors import WeaksepError
 from sepmodels.objectives.base import MODEL, Objective, Side
-from stages.progress import Advance, progress
+from stages.progress import Advance
 from stages.tracking import Tracker
-from stages.training.hardware import choose_device, choose_precision
+from stages.training.checkpoints import read_checkpoint, write_checkpoint
 from stages.training.options import TrainingOptions
 
 WARMUP_SHARE = 0.04
@@ -47,25 +47,56 @@ def learning_rate_factor(share: float) -> float:
     return max(min(share / WARMUP_SHARE, 1.0, (1 - share) / DECAY_SHARE), 0.02)
 
 
+@dataclass
+class History:
+    """With the weights and the optimisers, all that training needs to carry on."""
+
+    step: int = 0
+    minutes: float = 0.0
+    best_loss: float = math.inf
+    best_step: int = 0
+    best_weights: dict[str, Tensor] = field(default_factory=dict)
+    curve: list[dict[str, float]] = field(default_factory=list)
+    recent_losses: dict[str, list[float]] = field(default_factory=dict)
+    finished: bool = False
+
+
 class Loop(lightning.LightningModule):
-    def __init__(self, task: Task, options: TrainingOptions, tracker: Tracker, advance: Advance) -> None:
+    """Every process takes every step, and the first one's clock and scores decide for all, so none waits in vain."""
+
+    def __init__(
+        self, task: Task, options: TrainingOptions, tracker: Tracker, advance: Advance, checkpoint: Path, seed: int
+    ) -> None:
         super().__init__()
         self.objective = task.objective
         self.task, self.options, self.tracker, self.advance = task, options, tracker, advance
-        self.curve: list[dict[str, float]] = []
-        self.best_loss, self.best_weights, self.best_step = math.inf, dict[str, Any](), 0
-        self.step, self._rate = 0, 0.0
         self.automatic_optimization = False
-        self._sides = task.objective.sides()
-        self._recent_losses: dict[str, list[float]] = defaultdict(list)
-        self._started = time.monotonic()
+        self._checkpoint, self._seed, self._sides, self._rate = checkpoint, seed, task.objective.sides(), 0.0
+        self._saved = read_checkpoint(checkpoint)
+        self.history = History(**self._saved["history"]) if self._saved else History()
+        if self._saved:
+            self.objective.load_state_dict(self._saved["objective"])
+        self._saved_at_minutes = self.history.minutes
 
     @property
     def spent_share(self) -> float:
         """Of the step or the time budget, whichever is further along."""
-        by_steps = self.step / (self.options.max_steps or math.inf)
-        by_time = (time.monotonic() - self._started) / 60 / (self.options.max_minutes or math.inf)
-        return min(max(by_steps, by_time), 1.0)
+        by_steps = self.history.step / (self.options.max_steps or math.inf)
+        return min(max(by_steps, self.history.minutes / (self.options.max_minutes or math.inf)), 1.0)
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        """Processes take turns through one sequence of batches, so it does not matter how clips fall into shards."""
+        processes, steps = self.trainer.world_size, self.options.max_steps or UNBOUNDED_STEPS
+        own = range(self.history.step * processes + self.global_rank, steps * processes, processes)
+        return DataLoader(self.task.training, batch_size=None, sampler=own, num_workers=self.options.loader_workers)
+
+    def on_train_start(self) -> None:
+        if self._saved:
+            for optimizer, state in zip(self.trainer.optimizers, self._saved["optimizers"], strict=True):
+                optimizer.load_state_dict(state)
+            self.trainer.precision_plugin.load_state_dict(self._saved["precision"])
+            self._saved = None
+        self._started = time.monotonic() - 60 * self.history.minutes
 
     def configure_optimizers(self) -> list[torch.optim.Optimizer] | None:
         """One for each side. NMF has none."""
@@ -81,6 +112,10 @@ class Loop(lightning.LightningModule):
 
     def training_step(self, batch: Any, _: int) -> None:
         share = self.spent_share
+        # From the step alone, so that a resumed run draws what an unbroken one would.
+        torch.manual_seed(
+            int(np.random.SeedSequence([self._seed, self.history.step, self.global_rank]).generate_state(1)[0])
+        )
         optimizers = dict(zip(self._sides, self.trainer.strategy._lightning_optimizers, strict=False))
         if self.options.optimizer == "lbfgs" and optimizers:
             self._lbfgs_step(optimizers[MODEL], batch, share)
@@ -89,10 +124,10 @@ class Loop(lightning.LightningModule):
                 learning_rate_factor(share) if self.options.schedule == "warmup_decay" else 1
             )
             for name, loss in self.objective.updates(batch, share):
-                self._recent_losses[name].append(self._finite(loss.item()))
+                self._record(name, loss)
                 if name in optimizers:
                     self._adam_step(optimizers[name], self._sides[name], loss)
-        self.step += 1
+        self.history.step += 1
 
     def _adam_step(self, optimizer: LightningOptimizer, side: Side, loss: Tensor) -> None:
         optimizer.param_groups[0]["lr"] = self._rate * side.rate_share
@@ -120,82 +155,81 @@ class Loop(lightning.LightningModule):
 
         # Curvature that was measured on another batch misleads.
         optimizer.optimizer.state.clear()
-        self._recent_losses[MODEL].append(self._finite(optimizer.step(evaluate).item()))
+        self._record(MODEL, optimizer.step(evaluate))
 
     def on_train_batch_end(self, *_: Any) -> None:
-        step, finished = self.step, self.spent_share >= 1
-        validating = finished or step % self.options.validate_every_steps == 0
-        if not (validating or step % LOG_EVERY_STEPS == 0):
-            return
-        point = {
-            "loss" if name == MODEL else f"loss_{name}": fmean(losses) for name, losses in self._recent_losses.items()
+        history, options = self.history, self.options
+        history.minutes = self._from_first((time.monotonic() - self._started) / 60)
+        history.finished = self.spent_share >= 1
+        validating = history.finished or history.step % options.validate_every_steps == 0
+        if validating or history.step % LOG_EVERY_STEPS == 0:
+            self._report({"validation_loss": self._validate()} if validating else {})
+        if (
+            validating
+            and history.step - history.best_step >= (options.patience or math.inf) * options.validate_every_steps
+        ):
+            history.finished = True
+        if history.minutes - self._saved_at_minutes >= options.checkpoint_minutes and self.trainer.is_global_zero:
+            self._save()
+        self.trainer.should_stop = history.finished
+
+    def _record(self, side: str, loss: Tensor) -> None:
+        mean = self._total(loss.item()) / self.trainer.world_size
+        self.history.recent_losses.setdefault(side, []).append(self._finite(mean))
+
+    def _report(self, point: dict[str, float]) -> None:
+        history = self.history
+        point |= {
+            "loss" if side == MODEL else f"loss_{side}": fmean(each) for side, each in history.recent_losses.items()
         }
-        point["learning_rate"] = self._rate
-        self._recent_losses.clear()
-        if validating:
-            point["validation_loss"] = self._validate()
-        self.tracker.log_metrics(point, step)
-        self.curve.append({"step": step, **point})
-        self.advance(self.spent_share, f"step {step}, loss {point['loss']:.3f}")
-        patience_steps = (self.options.patience or math.inf) * self.options.validate_every_steps
-        self.trainer.should_stop = finished or (validating and step - self.best_step >= patience_steps)
+        history.recent_losses.clear()
+        self.tracker.log_metrics(point | {"learning_rate": self._rate}, history.step)
+        history.curve.append({"step": history.step, **point})
+        self.advance(self.spent_share, f"step {history.step}, loss {point['loss']:.3f}")
+
+    def _save(self) -> None:
+        state = {
+            "history": vars(self.history),
+            "objective": self.objective.state_dict(),
+            "optimizers": [optimizer.state_dict() for optimizer in self.trainer.optimizers],
+            "precision": self.trainer.precision_plugin.state_dict(),
+        }
+        write_checkpoint(self._checkpoint, state)
+        self._saved_at_minutes = self.history.minutes
 
     @torch.no_grad()
     def _validate(self) -> float:
         self.objective.eval()
         with self.trainer.precision_plugin.forward_context():
-            loss = self._finite((self.task.validation_loss or self._objective_on_validation)())
+            loss = self._finite(self._from_first((self.task.validation_loss or self._objective_on_validation)()))
         self.objective.train()
-        if loss < self.best_loss:
-            self.best_loss, self.best_step = loss, self.step
-            self.best_weights = deepcopy(self.task.model.state_dict())
+        if loss < self.history.best_loss:
+            self.history.best_loss, self.history.best_step = loss, self.history.step
+            self.history.best_weights = deepcopy(dict(self.task.model.state_dict()))
         return loss
 
     def _objective_on_validation(self) -> float:
-        losses, sizes = [], []
-        for batch in self.task.validation():
-            losses.append(self.objective.loss(self.transfer_batch_to_device(batch, self.device, 0), 1.0).item())
-            sizes.append(len(batch[0]))
-        return fmean(losses, sizes)
+        """Each batch goes to one process. Totals are summed, so unequal shares neither wait nor count twice."""
+        total, clips = 0.0, 0
+        for batch in islice(self.task.validation(), self.global_rank, None, self.trainer.world_size):
+            total += self.objective.loss(self.transfer_batch_to_device(batch, self.device, 0), 1.0).item() * len(
+                batch[0]
+            )
+            clips += len(batch[0])
+        self.tracker.log_metrics({"validation_clips": (counted := self._total(clips))}, self.history.step)
+        return self._total(total) / counted
+
+    def _total(self, value: float) -> float:
+        """Over all processes."""
+        return float(self.trainer.strategy.reduce(torch.tensor(float(value), device=self.device), reduce_op="sum"))
+
+    def _from_first(self, value: float) -> float:
+        return self._total(value if self.trainer.is_global_zero else 0.0)
 
     def _finite(self, loss: float) -> float:
         if not math.isfinite(loss):
             raise WeaksepError(
-                f"The loss became {loss} at step {self.step}. "
+                f"The loss became {loss} at step {self.history.step}. "
                 "Lower training.learning_rate, or set training.precision to 32-true."
             )
         return loss
-
-
-def fit(title: str, task: Task, options: TrainingOptions, tracker: Tracker) -> list[dict[str, float]]:
-    """Leave `task.model` on the CPU with its best weights, and return the training curve."""
-    for name in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    device = choose_device(options)
-    precision = choose_precision(options, device)
-    trainer = lightning.Trainer(
-        accelerator=device,
-        devices=1,
-        precision=precision,
-        max_epochs=1,
-        barebones=True,
-    )
-    steps = range(options.max_steps or UNBOUNDED_STEPS)
-    loader = DataLoader(task.training, batch_size=None, sampler=steps, num_workers=options.loader_workers)
-    started = time.monotonic()
-    with progress(title) as advance, warnings.catch_warnings():
-        # Lightning's advice on loader workers and frozen modules does not apply here.
-        warnings.filterwarnings("ignore", module="lightning")
-        loop = Loop(task, options, tracker, advance)
-        trainer.fit(loop, loader)
-    task.model.load_state_dict(loop.best_weights)
-    task.model.cpu().eval()
-
-    minutes = (time.monotonic() - started) / 60
-    parameters = sum(parameter.numel() for parameter in task.model.parameters() if parameter.requires_grad)
-    tracker.log_metrics({"steps": loop.step, "minutes": minutes, "parameters": parameters})
-    print(
-        f"{title}: {parameters:,} parameters, {loop.step} steps in {minutes:.1f} min "
-        f"({device}, {precision}); best validation loss {loop.best_loss:.3f} at step {loop.best_step}."
-    )
-    return loop.curve

@@ -26,6 +26,9 @@ class TrainingOptions(Options):
     """Stop after this many validations without a new best."""
     precision: Literal["auto", "32-true", "bf16-mixed", "16-mixed"] = "auto"
     device: Literal["auto", "cpu", "cuda"] = "auto"
+    devices: int = Field(1, ge=1)
+    """Processes on each node. Each takes batch_size clips per step."""
+    checkpoint_minutes: float = Field(2.0, ge=0)
     loader_workers: int = Field(0, ge=0)
 
     def overridden_by(self, entry: Self) -> Self:

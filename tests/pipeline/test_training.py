@@ -6,7 +6,7 @@ import torch
 from sepmodels.errors import WeaksepError
 from sepmodels.model_file import load_model
 from sepmodels.separator import Separator
-from stages.tracking import connect
+from stages.mlflow_store import connect
 from tests.pipelines import change, run_stages
 
 

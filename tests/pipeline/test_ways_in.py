@@ -10,7 +10,7 @@ import pytest
 
 from flows.processes import child_process
 from flows.servers import answers
-from stages.tracking import connect
+from stages.mlflow_store import connect
 from stages.workspace import tool_environment
 from tests.pipelines import change, make_workspace, shell
 

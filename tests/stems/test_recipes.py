@@ -8,10 +8,10 @@ from pytest import approx
 from stages.corpora.multitrack import StemFolders
 from stages.dataset.reader import Clips
 from stages.dataset.records import SPLITS, AudioOptions
+from stages.mlflow_store import connect
 from stages.results import read_json
 from stages.synthesize.options import SynthesizeOptions
 from stages.synthesize.scenes import SceneDrawer
-from stages.tracking import connect
 from tests.pipeline.test_recipes import FEW_STEPS
 from tests.pipelines import change, make_workspace, run_stages
 from tests.sounds import dominant_hz, noise, tone, write

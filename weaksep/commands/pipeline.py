@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from sepmodels.errors import WeaksepError, suggest
-from stages.workspace import Workspace
+from stages.workspace import DASK_VARIABLE, Workspace
 from weaksep.commands import label_flags as flags
 
 Recipe = Annotated[str | None, Option(help="A built-in recipe, such as esc10 or urban5, or a YAML file of overrides.")]
@@ -17,6 +17,16 @@ Overrides = Annotated[
     list[str] | None,
     Option("--set", "-S", metavar="KEY=VALUE", help="Change a setting, as in -S training.max_steps=1000. Repeatable."),
 ]
+Dask = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Spread per-shard work over this Dask scheduler's workers, which share the disk."),
+]
+
+
+def use_dask(address: str | None) -> None:
+    """Through the environment, since it changes no result and so is no setting."""
+    if address:
+        os.environ[DASK_VARIABLE] = address
 
 
 def init(
@@ -56,7 +66,7 @@ def init(
     print(f"Made {folder}. Its settings are in params.yaml. Next:\n  cd {shlex.quote(str(folder))} && weaksep run")
 
 
-def run(recipe: Recipe = None, overrides: Overrides = None) -> None:
+def run(recipe: Recipe = None, overrides: Overrides = None, dask: Dask = None) -> None:
     """Run every stage that is out of date, as a Prefect flow.
 
     -S saves its changes to params.yaml, as `dvc exp run -S` does. A recipe runs in runs/RECIPE, and leaves this
@@ -66,8 +76,9 @@ def run(recipe: Recipe = None, overrides: Overrides = None) -> None:
     from weaksep.summary import print_summary
     from weaksep.workspaces import prepared
 
+    use_dask(dask)
     with prepared(recipe, overrides or []) as workspace:
-        run_pipeline(workspace, workspace.root.name)
+        run_pipeline(workspace)
     print_summary(workspace)
 
 
@@ -77,9 +88,11 @@ def ui(
 ) -> None:
     """Serve the Prefect and MLflow UIs on this machine, until Ctrl-C."""
     from flows.servers import user_interfaces
+    from stages.tracking import deliver_waiting
 
     print("Starting the servers...", flush=True)
-    with user_interfaces(Workspace.find(), prefect_port, mlflow_port) as (addresses, servers):
+    deliver_waiting(workspace := Workspace.find())
+    with user_interfaces(workspace, prefect_port, mlflow_port) as (addresses, servers):
         for name, address in addresses.items():
             print(f"{name}: {address}", flush=True)
         while servers:
