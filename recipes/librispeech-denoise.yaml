@@ -10,7 +10,7 @@ corpus:
 stft: {window_samples: 1024, hop_samples: 512}
 
 training:
-  max_steps: 1200
+  max_steps: 800
   max_minutes: 10
   batch_size: 16
   learning_rate: 0.002

@@ -9,8 +9,8 @@ corpus:
 stft: {window_samples: 1024, hop_samples: 512}
 
 training:
-  max_steps: 800
-  max_minutes: 3
+  max_steps: 500
+  max_minutes: 4
   batch_size: 16
   learning_rate: 0.002
   validate_every_steps: 200

@@ -80,7 +80,12 @@ class Drnn(nn.Module):
     def forward(self, magnitudes: Tensor) -> Tensor:
         hidden = self.features(magnitudes)
         for layer in self.hidden:
-            hidden = layer(hidden)[0] if isinstance(layer, nn.RNN) else layer(hidden).relu()
+            if isinstance(layer, nn.RNN):
+                # Its many small products are slower in half precision, and an unbounded state can overflow it.
+                with torch.autocast(hidden.device.type, enabled=False):
+                    hidden = layer(hidden.float())[0]
+            else:
+                hidden = layer(hidden).relu()
         sources: Tensor = self.head(hidden).float().abs().unflatten(2, (-1, magnitudes.shape[1])).permute(0, 2, 3, 1)
         if self.options.one_output:
             sources = torch.cat([(magnitudes[:, None] - sources).clamp_min(0), sources], dim=1)
