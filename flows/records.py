@@ -3,8 +3,9 @@
 import hashlib
 import socket
 import time
+from typing import Any
 
-from prefect import get_client
+from prefect import State, get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.events.worker import EventsWorker
@@ -35,7 +36,7 @@ def _runs_of(tag: str, **further: object) -> FlowRunFilter:
 
 def close_abandoned(tag: str) -> None:
     """The caller holds the workspace's lock, so whatever still counts as running there was killed."""
-    killed = Crashed(message="The process was killed.")
+    killed: State[Any] = Crashed(message="The process was killed.")
     with get_client(sync_client=True) as client:
         running = _runs_of(tag, state={"type": {"any_": ["RUNNING"]}})
         for task in client.read_task_runs(flow_run_filter=running):

@@ -6,6 +6,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from sepmodels.device import full_precision
 from sepmodels.options import Options
 from sepmodels.stft import HannStft, power
 
@@ -56,5 +57,5 @@ class LogMel(nn.Module):
 
     def forward(self, audio: Tensor) -> Tensor:
         """(batch, sample) -> decibels (batch, band, frame)"""
-        with torch.autocast(audio.device.type, enabled=False):
+        with full_precision(audio):
             return 10 * (self.filters @ power(self.stft(audio))).clamp_min(self.floor).log10()

@@ -9,6 +9,7 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from sepmodels.device import full_precision
 from sepmodels.film import Film
 from sepmodels.options import Options
 
@@ -80,6 +81,6 @@ class Compact(nn.Module):
     def _context(self, hidden: Tensor) -> Tensor:
         """(batch, feature, freq, frame) -> (batch, feature, 1, frame): what the whole clip says about each frame."""
         pooled = torch.cat([hidden.mean(dim=2), hidden.amax(dim=2)], dim=1).transpose(1, 2)
-        with torch.autocast(hidden.device.type, enabled=False):
+        with full_precision(hidden):
             context: Tensor = self.context(self.recurrent(pooled.float())[0])
         return context.transpose(1, 2)[:, :, None].to(hidden.dtype)

@@ -12,6 +12,7 @@ from pydantic import Field, PositiveInt, model_validator
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from sepmodels.device import full_precision
 from sepmodels.errors import WeaksepError
 from sepmodels.mel import mel_filters
 from sepmodels.options import Options
@@ -82,7 +83,7 @@ class Drnn(nn.Module):
         for layer in self.hidden:
             if isinstance(layer, nn.RNN):
                 # Its many small products are slower in half precision, and an unbounded state can overflow it.
-                with torch.autocast(hidden.device.type, enabled=False):
+                with full_precision(hidden):
                     hidden = layer(hidden.float())[0]
             else:
                 hidden = layer(hidden).relu()

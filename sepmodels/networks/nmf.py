@@ -6,6 +6,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from sepmodels.device import full_precision
 from sepmodels.options import Options
 
 TINY = 1e-9
@@ -42,6 +43,6 @@ class Nmf(nn.Module):
 
     def forward(self, magnitudes: Tensor) -> Tensor:
         """The logarithm of each class's part, so that the softmax over classes is the ratio mask."""
-        with torch.autocast(magnitudes.device.type, enabled=False):
+        with full_precision(magnitudes):
             activations = fit_activations(magnitudes, self.bases.transpose(0, 1).flatten(1), self.iterations)
             return (self.bases @ activations.unflatten(1, (len(self.bases), -1)) + TINY).log()

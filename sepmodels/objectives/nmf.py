@@ -6,6 +6,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from sepmodels.device import full_precision
 from sepmodels.batch import Batch
 from sepmodels.networks.nmf import TINY, Nmf, fit_activations
 from sepmodels.objectives.base import MODEL, Objective, SeparatorObjectiveOptions
@@ -52,7 +53,7 @@ class NmfFitting(Objective[Batch]):
     def _fit(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """The generalised KL divergence per bin, and the numerator of the bases' update."""
         stft, bases = self.separator.stft, self.nmf.bases
-        with torch.autocast(bases.device.type, enabled=False):
+        with full_precision(bases):
             sources = magnitude(stft(batch.stems)) / level(magnitude(stft(batch.mixture)))[:, None]
             sources = sources.permute(1, 2, 0, 3).flatten(2)
             activations = fit_activations(sources, bases, self.nmf.iterations)

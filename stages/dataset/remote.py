@@ -41,7 +41,7 @@ def upload_shards(outputs: Path, base: str) -> tuple[int, int]:
     """How many shards were copied, of how many."""
     from fsspec.core import url_to_fs
 
-    shards = {}
+    shards: dict[str, Path] = {}
     for part in SCHEMAS:
         manifest = read_manifest(outputs / part)
         shards |= {
