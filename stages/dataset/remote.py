@@ -29,7 +29,7 @@ def read_range(url: str, offset: int, size: int) -> bytes:
     )
     try:
         store, path = url_to_fs(url)
-        return bytes(retrying(store.cat_file, path, offset, offset + size))
+        return bytes(retrying(store.cat_file, path, start=offset, end=offset + size))
     except Exception as error:
         # Each kind of store has errors of its own.
         raise WeaksepError(
