@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint install
+.PHONY: run test lint bench install
 
 run: install
 	$(BIN)/weaksep run
@@ -15,6 +15,12 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Scaper needs sox and its headers.
+bench: run
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[bench,scaper]"
+	$(BIN)/pip install --quiet --no-deps --requirement peers.txt
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 
 install: $(VENV)/installed
 

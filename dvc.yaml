@@ -42,6 +42,7 @@ stages:
         - sepmodels/mel.py
         - sepmodels/stft.py
         - sepmodels/augment.py
+        - sepmodels/muon.py
         - sepmodels/losses.py
         - sepmodels/metrics.py
         - sepmodels/objectives/tagging.py

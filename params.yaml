@@ -24,10 +24,12 @@ stft:
 
 # For every tagger and separator. An entry overrides any of these under a `training` key of its own.
 training:
-  max_steps: 400
+  max_steps: 250
   max_minutes: null # training ends at whichever limit comes first
   batch_size: 6
-  learning_rate: 0.003
+  optimizer: muon # or adam
+  learning_rate: 0.008
+  weight_decay: 0.2
   precision: auto # bfloat16 where the hardware has it
 
 taggers:
@@ -50,22 +52,22 @@ separators:
     learns_from: stems
     network: {name: compact} # or blstm
     objective: {name: strong}
-    training: {max_steps: 250}
+    training: {max_steps: 150}
   remix:
     learns_from: frame_labels # or clip_labels
     network: {name: compact}
     objective: {name: remix}
-    training: {max_steps: 500}
+    training: {max_steps: 300, prefer_few_tags: 3}
   critic:
     learns_from: taggers/frame # that tagger, and the labels that it learned from
     network: {name: compact}
     objective: {name: critic, mixture_loss: log, alpha: 12.5, evenness: 0.1}
-    training: {max_steps: 120}
+    training: {max_steps: 80}
   query:
     learns_from: anchors/mined
     network: {name: compact} # or resunet30, resunet60, unet, convtasnet, open_unmix
     objective: {name: query, condition: soft}
-    training: {max_steps: 500, batch_size: 10}
+    training: {max_steps: 300, batch_size: 10}
 
 evaluate:
   examples: 3 # scenes to look at and listen to in the report

@@ -1,4 +1,4 @@
-"""Assemble long "field recordings" from ESC-10, with their labels: python benchmarks/field_recordings.py ESC10 OUT
+"""Assemble long "field recordings" from ESC-10, with their labels: python -m benchmarks.field_recordings ESC10 OUT
 
 OUT/recordings holds 40 minutes from folds 1-4: up to three of four classes that come and go, over rain that nobody
 labelled. OUT/tags.xlsx and OUT/raven label them. OUT/new holds mixtures from fold 5, with their stems kept aside.

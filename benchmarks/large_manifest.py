@@ -1,4 +1,4 @@
-"""Balanced sampling from two million clips in 527 skewed classes: python benchmarks/large_manifest.py"""
+"""Balanced sampling from two million clips in 527 skewed classes: python -m benchmarks.large_manifest"""
 
 import resource
 import subprocess

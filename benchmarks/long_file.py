@@ -1,4 +1,4 @@
-"""Peak memory and speed of `weaksep separate` on 6 and on 60 minutes: python benchmarks/long_file.py MODEL"""
+"""Peak memory and speed of `weaksep separate` on 6 and on 60 minutes: python -m benchmarks.long_file MODEL"""
 
 import sys
 import tempfile
@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from measuring import measure
+
+from benchmarks.measuring import measure
 
 RATE_HZ = 44_100
 

@@ -1,9 +1,9 @@
-"""Each stage's time and peak memory at some data and at ten times as much: python benchmarks/tenfold.py"""
+"""Each stage's time and peak memory at some data and at ten times as much: python -m benchmarks.tenfold"""
 
 import tempfile
 from pathlib import Path
 
-from measuring import measure
+from benchmarks.measuring import measure
 
 STAGES = (
     "ingest",

@@ -1,5 +1,8 @@
 """Read the graph from DVC."""
 
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
+
 from dvc.exceptions import DvcException
 from dvc.repo import Repo
 
@@ -7,10 +10,17 @@ from sepmodels.errors import WeaksepError
 from stages.workspace import Workspace
 
 
+@contextmanager
+def _opened(workspace: Workspace) -> Iterator[Repo]:
+    # DVC names stages relative to the current folder, which for a Prefect worker is not the workspace.
+    with chdir(workspace.root), Repo(str(workspace.root)) as repo:
+        yield repo
+
+
 def read_graph(workspace: Workspace) -> dict[str, list[str]]:
     """Each stage with those that it needs, in an order in which they can run."""
     try:
-        with Repo(str(workspace.root)) as repo:
+        with _opened(workspace) as repo:
             graph = repo.index.graph
             # `dvc add` files are nodes too, but have nothing to run.
             needs = {
@@ -34,10 +44,10 @@ def read_graph(workspace: Workspace) -> dict[str, list[str]]:
     return ordered
 
 
-def is_current(workspace: Workspace, stage: str) -> bool:
-    """Whether DVC would skip the stage; asking here saves starting a process for it."""
+def is_current(workspace: Workspace, stage: str | None = None) -> bool:
+    """Whether DVC would skip the stage, or all of them; asking here saves starting a process."""
     try:
-        with Repo(str(workspace.root)) as repo:
-            return not repo.status([stage])
+        with _opened(workspace) as repo:
+            return not repo.status([stage] if stage else None)
     except DvcException:
         return False

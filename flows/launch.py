@@ -9,7 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from flows.graph import read_graph
+from flows.graph import is_current, read_graph
 from flows.servers import HOST, prefect_api, prefect_environment
 from sepmodels.errors import WeaksepError
 from stages.tracking import deliver_waiting
@@ -57,4 +57,9 @@ def run_flow(workspace: Workspace, title: str, load: Callable[[], Any], *argumen
 
 
 def run_pipeline(workspace: Workspace) -> None:
-    run_flow(workspace, workspace.root.name, lambda: import_module("flows.pipeline").pipeline)
+    if is_current(workspace):
+        # Starting Prefect would take ten seconds, to record that nothing ran.
+        deliver_waiting(workspace)
+        print("Every stage is up to date.")
+    else:
+        run_flow(workspace, workspace.root.name, lambda: import_module("flows.pipeline").pipeline)

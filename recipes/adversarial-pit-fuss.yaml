@@ -10,6 +10,7 @@ stft: {window_samples: 512, hop_samples: 128}
 training:
   max_steps: 500000
   batch_size: 16 # the best model had 128
+  optimizer: adam
   learning_rate: 0.0001
   schedule: constant
   weight_decay: 0.0

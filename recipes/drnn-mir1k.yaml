@@ -11,7 +11,9 @@ training:
   max_steps: 20000
   max_minutes: null
   batch_size: 16
+  optimizer: adam
   learning_rate: 0.0005
+  weight_decay: 0.01
   validate_every_steps: 200
 
 separators:

@@ -12,7 +12,9 @@ training:
   max_steps: 5000
   max_minutes: null
   batch_size: 16
+  optimizer: adam
   learning_rate: 0.002
+  weight_decay: 0.01
   validate_every_steps: 200
 
 separators:

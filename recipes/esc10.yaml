@@ -1,15 +1,17 @@
-# The ten ESC-10 classes, found under WEAKSEP_DATA or downloaded, at a size for two cores.
+# The shipped model: the ten ESC-10 classes from clip tags alone. ESC-10 is found under WEAKSEP_DATA, or downloaded.
 corpus:
   name: esc10
+  folds: {train: [1, 2, 3, 4], test: [5], validation_share: 0.08}
 
 synthesize:
-  scenes: {train: 4000, validation: 300, test: 300}
+  scenes: {train: 5000, validation: 200, test: 300}
   mean_events: 3.0
 
 training:
-  max_steps: 2500
+  max_steps: 4000
   max_minutes: 15
-  validate_every_steps: 500
+  validate_every_steps: 1000
+  prefer_few_tags: 4
 
 separators:
   remix:

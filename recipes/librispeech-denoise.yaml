@@ -13,7 +13,9 @@ training:
   max_steps: 800
   max_minutes: 10
   batch_size: 16
+  optimizer: adam
   learning_rate: 0.002
+  weight_decay: 0.01
   validate_every_steps: 200
 
 separators:

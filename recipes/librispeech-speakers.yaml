@@ -9,10 +9,12 @@ corpus:
 stft: {window_samples: 1024, hop_samples: 512}
 
 training:
-  max_steps: 500
+  max_steps: 350
   max_minutes: 4
   batch_size: 16
+  optimizer: adam
   learning_rate: 0.002
+  weight_decay: 0.01
   validate_every_steps: 200
 
 separators:

@@ -13,6 +13,7 @@ stft: {window_samples: 512, hop_samples: 128}
 training:
   max_steps: 100000
   batch_size: 10
+  optimizer: adam
   learning_rate: 0.0001
   schedule: constant
   weight_decay: 0.0

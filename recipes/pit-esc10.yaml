@@ -7,10 +7,10 @@ corpus:
 
 synthesize:
   style: fuss
-  scenes: {train: 2500, validation: 200, test: 300}
+  scenes: {train: 2000, validation: 200, test: 300}
 
 training:
-  max_steps: 1200
+  max_steps: 600
   max_minutes: 15
   validate_every_steps: 300
 
@@ -19,6 +19,11 @@ separators:
     learns_from: stems
     network: {name: compact}
     objective: {name: pit}
+  pit_longer:
+    learns_from: stems
+    network: {name: compact}
+    objective: {name: pit}
+    training: {max_steps: 1800}
   adversarial_i0:
     learns_from: stems
     network: {name: compact}

@@ -12,6 +12,7 @@ stft: {window_samples: 2048, hop_samples: 320}
 training:
   max_steps: 600000
   batch_size: 16
+  optimizer: adam
   learning_rate: 0.001
   schedule: constant
   weight_decay: 0.0

@@ -8,10 +8,13 @@ from torch import Tensor
 
 from sepmodels.known_mixture import KnownMixture, known_mixture
 from sepmodels.options import Options
-from sepmodels.stft import Stft
+from sepmodels.separator import Separator
+from sepmodels.stft import power
 
 EQ_BANDS = 8
 CURVE_POINTS = 257
+# Added noise: its level against its source, and the power of frequency by which its magnitude falls.
+NOISE_DB, NOISE_SLOPES = (-20.0, 3.0), (0.3, 1.5)
 
 
 class AugmentOptions(Options):
@@ -20,6 +23,11 @@ class AugmentOptions(Options):
     gain_db: float = Field(4.0, ge=0)
     speed_semitones: float = Field(3.0, ge=0, le=12)
     eq_db: float = Field(6.0, ge=0)
+
+
+class MixingOptions(AugmentOptions):
+    noise_share: float = Field(0.0, ge=0, le=1)
+    """How many sources get coloured noise for as long as they sound, like the traffic in a recording of a siren."""
 
 
 def _uniform(limit: float, *shape: int, like: Tensor) -> Tensor:
@@ -56,12 +64,28 @@ def augmented_waveforms(audio: Tensor, options: AugmentOptions) -> Tensor:
     return changed
 
 
-def augmented_mixture(sources: Tensor, present: Tensor, stft: Stft, options: AugmentOptions) -> KnownMixture:
+def _with_noise(source: Tensor) -> Tensor:
+    """complex (freq, frame), at its old energy."""
+    freqs, frames = source.shape
+    energies = power(source).sum(dim=0)
+    sounding = energies > 1e-5 * energies.max()
+    slope, decibels = (low + (high - low) * float(torch.rand(())) for low, high in (NOISE_SLOPES, NOISE_DB))
+    tilt = (1 + torch.arange(freqs, device=source.device) / 4) ** -slope
+    colour = random_equaliser(1, freqs, AugmentOptions(eq_db=8), energies)[0] * tilt
+    ratio = 10 ** (decibels / 10)
+    gain = (ratio * energies.sum() / sounding.sum().clamp_min(1) / colour.square().sum()).sqrt()
+    noise = torch.randn(frames, freqs, dtype=source.dtype, device=source.device) * (sounding[:, None] * colour * gain)
+    return (source + noise.T) / math.sqrt(1 + ratio)
+
+
+def augmented_mixture(sources: Tensor, present: Tensor, separator: Separator, options: MixingOptions) -> KnownMixture:
     """Change each source on its own, then mix.
 
     `present` is boolean (batch, class), and `sources` holds one waveform for each of its true cells, in order.
     """
-    spectrograms = stft(shift_and_resample(sources, options.speed_semitones))
+    spectrograms = separator.stft(shift_and_resample(sources, options.speed_semitones))
     count, freqs, _ = spectrograms.shape
-    spectrograms = (spectrograms * random_equaliser(count, freqs, options, sources)[:, :, None]).contiguous()
-    return known_mixture(spectrograms, present)
+    for index in (torch.rand(count) < options.noise_share).nonzero()[:, 0].tolist():
+        spectrograms[index] = _with_noise(spectrograms[index])
+    spectrograms *= random_equaliser(count, freqs, options, sources)[:, :, None]
+    return known_mixture(spectrograms, present, separator.bands)

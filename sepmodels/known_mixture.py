@@ -2,25 +2,30 @@
 
 from typing import NamedTuple
 
-import torch
 from torch import Tensor
 
-from sepmodels.stft import magnitude, power
+from sepmodels.bands import Bands
+from sepmodels.stft import power
 
 
 class KnownMixture(NamedTuple):
     magnitudes: Tensor
-    """(batch, freq, frame)"""
+    """(batch, band, frame)"""
     powers: Tensor
-    """(batch, class, freq, frame), of each source."""
+    """(batch, class, band, frame), of each source."""
     alignments: Tensor
-    """(batch, class, freq, frame): the real part of each source times the mixture's conjugate."""
+    """(batch, class, band, frame): the real part of each source times the mixture's conjugate."""
 
 
-def known_mixture(spectrograms: Tensor, present: Tensor) -> KnownMixture:
+def known_mixture(spectrograms: Tensor, present: Tensor, bands: Bands) -> KnownMixture:
     """`present` is boolean (batch, class), and `spectrograms` holds a source for each of its true cells, in order."""
-    mixtures = torch.stack([group.sum(dim=0) for group in spectrograms.split(present.sum(dim=1).tolist())])
-    powers, alignments = mixtures.real.new_zeros(2, *present.shape, *mixtures.shape[1:])
-    powers[present] = power(spectrograms)
-    alignments[present] = (spectrograms * mixtures[present.nonzero()[:, 0]].conj()).real
-    return KnownMixture(magnitude(mixtures), powers, alignments)
+    frames = spectrograms.shape[-1]
+    totals = spectrograms.real.new_zeros(len(present), bands.count, frames)
+    powers, alignments = totals.new_zeros(2, *present.shape, bands.count, frames)
+    # A mixture at a time, and frame-major as the STFT leaves it, so that the work stays in the cache.
+    for index, sources in enumerate(spectrograms.mT.split(present.sum(dim=1).tolist())):
+        mixture = sources.sum(dim=0)
+        totals[index] = bands.total(power(mixture).mT)
+        powers[index, present[index]] = bands.total(power(sources).mT)
+        alignments[index, present[index]] = bands.total((sources * mixture.conj()).real.contiguous().mT)
+    return KnownMixture(totals.sqrt(), powers, alignments)

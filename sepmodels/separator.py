@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 from torch import Tensor, nn
 
+from sepmodels.bands import Bands
 from sepmodels.classes import BACKGROUND
 from sepmodels.networks import NetworkOptions
 from sepmodels.options import Options
@@ -38,12 +39,21 @@ class Separator(nn.Module):
         super().__init__()
         self.spec = spec
         self.stft = Stft(spec.stft)
-        self.network = spec.network.build(spec.stft.freqs, len(spec.classes), spec.rate_hz)
+        self.bands = Bands(spec.stft.freqs, getattr(spec.network, "bands", None))
+        self.network = spec.network.build(self.bands.count, len(spec.classes), spec.rate_hz)
+
+    def band_logits(self, magnitudes: Tensor) -> Tensor:
+        """(batch, band, frame) -> (batch, class, band, frame). For most networks, every bin is a band."""
+        logits: Tensor = self.network(magnitudes / level(magnitudes))
+        return logits.float()
 
     def logits(self, magnitudes: Tensor) -> Tensor:
         """(batch, freq, frame) -> (batch, class, freq, frame)"""
-        logits: Tensor = self.network(magnitudes / level(magnitudes))
-        return logits.float()
+        return self.bands.spread(self.band_logits(self.bands.magnitudes(magnitudes)))
+
+    def calibrated_masks(self, magnitudes: Tensor) -> Tensor:
+        """(batch, freq, frame) -> the calibrated masks (batch, class, freq, frame)"""
+        return self.bands.spread(self.masks(self.spec.sharpness * self.band_logits(self.bands.magnitudes(magnitudes))))
 
     def masks(self, logits: Tensor) -> Tensor:
         return logits.softmax(dim=1) if self.spec.network.masks == "softmax" else logits.sigmoid()
@@ -55,7 +65,7 @@ class Separator(nn.Module):
         because a downmix would cancel whatever is out of phase.
         """
         spectrogram = self.stft(audio)
-        masks = self.masks(self.spec.sharpness * self.logits(power(spectrogram).mean(dim=1).sqrt()))
+        masks = self.calibrated_masks(power(spectrogram).mean(dim=1).sqrt())
         stems = self.stft.inverse(masks[:, :, None] * spectrogram[:, None], audio.shape[-1])
         # Mixture consistency (Wisdom et al. 2019).
         return stems if self.spec.ordered else stems + (audio - stems.sum(dim=1))[:, None] / stems.shape[1]

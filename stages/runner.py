@@ -13,6 +13,7 @@ from stages.provenance import pipeline_id, provenance_tags
 from stages.resuming import fingerprint, resumable
 from stages.settings import Settings, load_settings
 from stages.tracking import Tracker, track_stage
+from stages.training.entries import Entry
 from stages.workspace import Workspace
 
 
@@ -49,6 +50,10 @@ def resolved(settings: Settings) -> dict[str, Any]:
     return settings.model_copy(update=entries).model_dump(mode="json")
 
 
+def _own_seed(entry: Entry) -> dict[str, int]:
+    return {} if entry.training.seed is None else {"seed": entry.training.seed}
+
+
 def _call(settings: Settings, stage: str, name: str) -> Call:
     """Each stage is imported only when it runs: Lightning alone takes seconds."""
     seed = {"seed": settings.seed}
@@ -74,7 +79,11 @@ def _call(settings: Settings, stage: str, name: str) -> Call:
             from stages.pretrain import pretrain
 
             tagger = settings.tagger(name)
-            return Call(pretrain, {"entry": tagger, "stft": settings.stft, **named}, ["audio", tagger.learns_from])
+            return Call(
+                pretrain,
+                {"entry": tagger, "stft": settings.stft, **named, **_own_seed(tagger)},
+                ["audio", tagger.learns_from],
+            )
         case "mine":
             from stages.mine import mine
 
@@ -84,7 +93,11 @@ def _call(settings: Settings, stage: str, name: str) -> Call:
             from stages.train.stage import train
 
             entry = settings.separator(name)
-            return Call(train, {"entry": entry, "stft": settings.stft, **named}, ["audio", entry.learns_from])
+            return Call(
+                train,
+                {"entry": entry, "stft": settings.stft, **named, **_own_seed(entry)},
+                ["audio", entry.learns_from],
+            )
         case "evaluate":
             from stages.evaluate.stage import evaluate
 

@@ -76,12 +76,15 @@ class Model:
         }
 
 
-def load(model: str | PathLike[str]) -> Model:
-    """Open a model file, on a GPU if there is one. No code in the file is run.
+def load(model: str | PathLike[str] = "esc10") -> Model:
+    """Open a model, on a GPU if there is one. No code in its file is run.
+
+    Args:
+        model: A model file, the name of a separator of the current workspace, or `esc10`, which is shipped.
 
     Raises:
         WeaksepError: If the file is missing, damaged, or from a newer weaksep.
     """
-    from weaksep.models import load_on_best_device
+    from weaksep.models import find_model, load_on_best_device
 
-    return Model(load_on_best_device(Path(model)))
+    return Model(load_on_best_device(find_model(model) if isinstance(model, str) else Path(model)))

@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -8,7 +9,17 @@ import sys
 import typer
 
 from sepmodels.errors import WeaksepError
-from weaksep.commands import importing, labelling, operating, pipeline, scoring, separating, sweeping, tagging
+from weaksep.commands import (
+    exporting,
+    importing,
+    labelling,
+    operating,
+    pipeline,
+    scoring,
+    separating,
+    sweeping,
+    tagging,
+)
 
 FULL_DISK = "The disk is full. Free some space (`dvc gc --workspace` drops old outputs), and repeat the command."
 
@@ -28,6 +39,7 @@ for command in (
     pipeline.ui,
     separating.separate,
     tagging.tag,
+    exporting.export,
     scoring.score,
     scoring.benchmark,
     pipeline.jams,
@@ -49,3 +61,6 @@ def main() -> None:
             raise
         full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
         sys.exit(f"Error: {FULL_DISK if full else error}")
+    finally:
+        # Otherwise Python spends up to two seconds on its way out, collecting what torch and its kin imported.
+        gc.freeze()

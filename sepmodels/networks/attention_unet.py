@@ -40,6 +40,21 @@ class Residual(nn.Module):
         return output
 
 
+class Attention(nn.Module):
+    """Over frames. torch's MultiheadAttention would fix their number in an ONNX export."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.heads = gcd(width, 4)
+        self.norm, self.project, self.merge = _norm(width), nn.Conv1d(width, 3 * width, 1), nn.Conv1d(width, width, 1)
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        batch, _, frames = hidden.shape
+        projected = self.project(self.norm(hidden)).reshape(batch, 3 * self.heads, -1, frames).transpose(2, 3)
+        attended = F.scaled_dot_product_attention(*projected.split(self.heads, dim=1))
+        return hidden + self.merge(attended.transpose(2, 3).reshape(hidden.shape))
+
+
 class AttentionUnet(nn.Module):
     def __init__(self, options: AttentionUnetOptions, freqs: int, classes: int) -> None:
         super().__init__()
@@ -54,7 +69,7 @@ class AttentionUnet(nn.Module):
         self.encoder = nn.ModuleList(block(*sizes) for sizes in pairwise((widths[0], *widths)))
         self.down = nn.ModuleList(nn.Conv1d(width, width, 3, 2, 1) for width in widths)
         self.before, self.after = block(bottom, bottom), block(bottom, bottom)
-        self.norm, self.attention = _norm(bottom), nn.MultiheadAttention(bottom, gcd(bottom, 4), batch_first=True)
+        self.attention = Attention(bottom)
         rising = list(pairwise((bottom, *widths[::-1])))
         self.up = nn.ModuleList(nn.Conv1d(inputs, inputs, 3, padding=1) for inputs, _ in rising)
         self.decoder = nn.ModuleList(block(inputs + outputs, outputs) for inputs, outputs in rising)
@@ -65,10 +80,8 @@ class AttentionUnet(nn.Module):
         for block, down in zip(self.encoder, self.down, strict=True):
             skips.append(block(hidden))
             hidden = down(skips[-1])
-        hidden = self.before(hidden)
-        frames = self.norm(hidden).transpose(1, 2)
-        hidden = self.after(hidden + self.attention(frames, frames, frames, need_weights=False)[0].transpose(1, 2))
+        hidden = self.after(self.attention(self.before(hidden)))
         for up, block, skip in zip(self.up, self.decoder, reversed(skips), strict=True):
             hidden = block(torch.cat([up(F.interpolate(hidden, skip.shape[-1], mode="linear")), skip], dim=1))
         logits: Tensor = self.head(hidden)
-        return logits.unflatten(1, (-1, magnitudes.shape[1]))
+        return logits.reshape(logits.shape[0], -1, *magnitudes.shape[1:])

@@ -1,4 +1,4 @@
-"""A small U-Net with a recurrent bottleneck, shaped for speed on a CPU."""
+"""A small U-Net over frequency bands with a recurrent bottleneck, shaped for speed on a CPU."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,14 +13,16 @@ from sepmodels.device import full_precision
 from sepmodels.film import Film
 from sepmodels.options import Options
 
-# (freq, frame) strides of the four encoder levels.
+# (band, frame) strides of the four encoder levels.
 STRIDES = ((2, 2), (2, 2), (2, 2), (2, 1))
-FREQ_SHRINK, FRAME_SHRINK = 16, 8
+BAND_SHRINK, FRAME_SHRINK = 16, 8
 
 
 class CompactSizes(Options):
-    widths: tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt] = (16, 32, 48, 64)
-    recurrent_units: int = Field(48, ge=1)
+    bands: int = Field(96, ge=16)
+    """Bins are merged into at most this many, which share a mask."""
+    widths: tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt] = (16, 32, 64, 96)
+    recurrent_units: int = Field(64, ge=1)
 
 
 class CompactOptions(CompactSizes):
@@ -41,10 +43,10 @@ class Compact(nn.Module):
         widths, units = options.widths, options.recurrent_units
         self.encoder = nn.ModuleList(
             _convolution(inputs, outputs, stride)
-            for (inputs, outputs), stride in zip(pairwise((2, *widths)), STRIDES, strict=True)
+            for (inputs, outputs), stride in zip(pairwise((3, *widths)), STRIDES, strict=True)
         )
         self.bottleneck = _convolution(widths[-1], widths[-1])
-        self.recurrent = nn.GRU(2 * widths[-1], units, batch_first=True, bidirectional=True)
+        self.recurrent = nn.LSTM(2 * widths[-1], units, batch_first=True, bidirectional=True)
         self.context = nn.Linear(2 * units, widths[-1])
         self.decoder = nn.ModuleList(_convolution(inputs, outputs) for inputs, outputs in pairwise(widths[::-1]))
         modulated = (*widths, widths[-1], *widths[-2::-1]) if condition_size else ()
@@ -53,33 +55,34 @@ class Compact(nn.Module):
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def forward(self, magnitudes: Tensor, condition: Tensor | None = None) -> Tensor:
+        """(batch, band, frame) -> (batch, class, band, frame)"""
         films: Iterator[Any] = iter(self.films)
 
         def through(layer: Any, hidden: Tensor) -> Tensor:
             hidden = layer(hidden)
             return (hidden if condition is None else next(films).modulate(hidden, condition)).relu_()
 
-        freqs, frames = magnitudes.shape[-2:]
-        # The Nyquist bin borrows its neighbour's logits, which keeps the usual sizes a power of two.
-        log = (magnitudes[:, :-1] + 1e-3).log() / 2 + 0.5
-        log = F.pad(log, (0, -frames % FRAME_SHRINK, 0, -(freqs - 1) % FREQ_SHRINK))
-        height = torch.linspace(0, 1, log.shape[1], device=log.device).sqrt()[:, None] * 2 - 1
-        hidden = torch.stack([log, height.expand_as(log)], dim=-1).permute(0, 3, 1, 2)
+        bands, frames = magnitudes.shape[-2:]
+        log = (magnitudes + 1e-3).log() / 2
+        # Against each band's own mean, a sound looks the same through any microphone.
+        relative = log - (magnitudes.mean(dim=2, keepdim=True) + 1e-3).log() / 2
+        height = torch.linspace(-1, 1, bands, device=log.device)[:, None].expand_as(log)
+        hidden = torch.stack([log + 0.5, relative, height], dim=-1)
+        hidden = F.pad(hidden, (0, 0, 0, -frames % FRAME_SHRINK, 0, -bands % BAND_SHRINK)).permute(0, 3, 1, 2)
 
         skips = []
         for layer in self.encoder:
             hidden = through(layer, hidden)
             skips.append(hidden)
-        hidden = through(self.bottleneck, skips.pop())
+        hidden = skips.pop()
+        hidden = hidden + through(self.bottleneck, hidden)
         hidden = hidden + self._context(hidden)
         for layer, stride in zip(self.decoder, STRIDES[:0:-1], strict=True):
             hidden = F.interpolate(through(layer, hidden), scale_factor=stride) + skips.pop()
-
-        logits = F.pixel_shuffle(self.head(hidden).contiguous(), 2)[:, :, : freqs - 1, :frames]
-        return torch.cat([logits, logits[:, :, -1:]], dim=2)
+        return F.pixel_shuffle(self.head(hidden).contiguous(), 2)[:, :, :bands, :frames]
 
     def _context(self, hidden: Tensor) -> Tensor:
-        """(batch, feature, freq, frame) -> (batch, feature, 1, frame): what the whole clip says about each frame."""
+        """(batch, feature, band, frame) -> (batch, feature, 1, frame): what the whole clip says about each frame."""
         pooled = torch.cat([hidden.mean(dim=2), hidden.amax(dim=2)], dim=1).transpose(1, 2)
         with full_precision(hidden):
             context: Tensor = self.context(self.recurrent(pooled.float())[0])

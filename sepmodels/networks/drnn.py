@@ -46,9 +46,14 @@ class DrnnOptions(Options):
         return Drnn(self, freqs, classes, rate_hz)
 
 
+def _windows(padded: Tensor, size: int) -> Tensor:
+    """(batch, feature, frame) -> (batch, feature, frame, size). ONNX cannot unfold an axis of unknown length."""
+    return torch.stack([padded[..., start : start + 1 - size or None] for start in range(size)], dim=-1)
+
+
 def deltas(features: Tensor) -> Tensor:
     """(batch, feature, frame): the slope over five frames."""
-    windows = F.pad(features, (2, 2), mode="replicate").unfold(-1, 5, 1)
+    windows = _windows(F.pad(features, (2, 2), mode="replicate"), 5)
     return (windows * torch.arange(-2, 3, device=features.device)).sum(dim=-1) / 10
 
 
@@ -76,7 +81,7 @@ class Drnn(nn.Module):
         if self.options.deltas:
             features = torch.cat([features, slope := deltas(features), deltas(slope)], dim=1)
         context = self.options.context_frames
-        return F.pad(features, (context // 2,) * 2).unfold(-1, context, 1).transpose(1, 2).flatten(2)
+        return _windows(F.pad(features, (context // 2,) * 2), context).transpose(1, 2).flatten(2)
 
     def forward(self, magnitudes: Tensor) -> Tensor:
         hidden = self.features(magnitudes)

@@ -24,9 +24,10 @@ class NmfOptions(Options):
 
 def fit_activations(magnitudes: Tensor, bases: Tensor, iterations: int) -> Tensor:
     """(..., freq, frame) and bases (..., freq, feature) that each sum to 1 -> (..., feature, frame)"""
-    activations = bases.mT @ magnitudes + TINY
+    across = bases.transpose(-2, -1)
+    activations = across @ magnitudes + TINY
     for _ in range(iterations):
-        activations = activations * (bases.mT @ (magnitudes / (bases @ activations + TINY)))
+        activations = activations * (across @ (magnitudes / (bases @ activations + TINY)))
     return activations
 
 

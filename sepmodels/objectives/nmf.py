@@ -6,8 +6,8 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from sepmodels.device import full_precision
 from sepmodels.batch import Batch
+from sepmodels.device import full_precision
 from sepmodels.networks.nmf import TINY, Nmf, fit_activations
 from sepmodels.objectives.base import MODEL, Objective, SeparatorObjectiveOptions
 from sepmodels.separator import Separator

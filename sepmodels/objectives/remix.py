@@ -12,15 +12,17 @@ from pydantic import Field, model_validator
 from torch import Tensor
 
 from sepmodels import losses
-from sepmodels.augment import AugmentOptions, augmented_mixture
+from sepmodels.augment import MixingOptions, augmented_mixture
 from sepmodels.batch import Batch
 from sepmodels.objectives.base import Objective, SeparatorObjectiveOptions
 from sepmodels.objectives.stem_pool import StemPool
 from sepmodels.separator import Separator
-from sepmodels.stft import magnitude
+from sepmodels.stft import magnitude, peak, power
 from sepmodels.tagger import Tagger
 
 FORBIDDEN_LOGIT = -1e4
+# Sources overlap only in part, so a clip's level grows more slowly than the root of their number.
+CROWDING_EXPONENT = 0.35
 SHORTEST_BACKGROUND_SHARE = 0.125
 # Backgrounds are pooled at the level of a source, or up to this much below it.
 BACKGROUND_RANGE_DB = 20.0
@@ -37,8 +39,8 @@ class RemixOptions(SeparatorObjectiveOptions):
     confidence_exponent: float = Field(6.0, ge=0)
     min_sources: int = Field(2, ge=1)
     max_sources: int = Field(4, ge=2)
-    si_sdr_weight: float = Field(0.0, ge=0)
-    augment: AugmentOptions = AugmentOptions()
+    si_sdr_weight: float = Field(2.0, ge=0)
+    augment: MixingOptions = MixingOptions()
 
     @model_validator(mode="after")
     def _sources_in_order(self) -> Self:
@@ -52,6 +54,13 @@ class RemixOptions(SeparatorObjectiveOptions):
 
     def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Batch]:
         return Remix(self, separator)
+
+
+def _sounding_level(magnitudes: Tensor) -> Tensor:
+    """(batch, band, frame) -> (batch,): the level of the frames within 10 dB of the mean, as loudness meters gate."""
+    energies = magnitudes.square().sum(dim=1)
+    sounding = energies >= 0.1 * energies.mean(dim=1, keepdim=True)
+    return ((energies * sounding).sum(dim=1) / sounding.sum(dim=1)).sqrt().clamp_min(1e-9)
 
 
 class Remix(Objective[Batch]):
@@ -73,9 +82,9 @@ class Remix(Objective[Batch]):
             return self._label_disagreement(batch)
         present = self._choose_classes(len(batch.mixture))
         sources = self.pool.draw(present.nonzero()[:, 1], self.options.confidence_exponent)
-        mixture = augmented_mixture(sources, present, self.separator.stft, self.options.augment)
+        mixture = augmented_mixture(sources, present, self.separator, self.options.augment)
         return losses.softmax_mask_loss(
-            self.separator.logits(mixture.magnitudes), mixture, self.options.si_sdr_weight * progress
+            self.separator.band_logits(mixture.magnitudes), mixture, self.options.si_sdr_weight * progress
         )
 
     def _label_disagreement(self, batch: Batch) -> Tensor:
@@ -105,17 +114,18 @@ class Remix(Objective[Batch]):
         if not tagged.any():
             return
         # One level per source, however loud or crowded its clip was.
-        rms = audio.square().mean(dim=1, keepdim=True).sqrt().clamp_min(1e-9)
-        spectrogram = self.teacher.stft(audio / rms * tagged.sum(dim=1, keepdim=True).sqrt())
-        mixture = magnitude(spectrogram).contiguous()
+        spectrogram = self.teacher.stft(audio / peak(audio))
+        mixture = self.teacher.bands.total(power(spectrogram)).sqrt()
+        gains = tagged.sum(dim=1) ** CROWDING_EXPONENT / _sounding_level(mixture)
 
         first, last = self.options.teacher_sharpness
-        logits = self.teacher.eval().logits(mixture) * (first + (last - first) * progress)
+        logits = self.teacher.eval().band_logits(mixture) * (first + (last - first) * progress)
         allowed = activity[:, :, None]
         masks = ((logits + (1 - allowed) * FORBIDDEN_LOGIT).softmax(dim=1) * allowed)[tagged]
         clip_indices, class_indices = tagged.nonzero().unbind(dim=1)
         estimates = masks * mixture[clip_indices]
         confidences = (masks * estimates).sum(dim=(1, 2)) / estimates.sum(dim=(1, 2)).clamp_min(losses.TINY)
+        masks = self.teacher.bands.spread(masks * gains[clip_indices, None, None])
         stems = self.teacher.stft.inverse(masks * spectrogram[clip_indices], audio.shape[-1])
         self.pool.add(class_indices, stems, confidences)
 
@@ -131,7 +141,7 @@ class Remix(Objective[Batch]):
             if len(frames) < shortest:
                 frames, confidence = magnitude(spectrogram).sum(dim=0).argsort()[:shortest].sort().values, 0.5
             looped = stft.inverse(spectrogram[:, frames[torch.arange(activity.shape[1]) % len(frames)]], len(audio))
-            gain = 10 ** (-torch.rand(()) * BACKGROUND_RANGE_DB / 20) / looped.std().clamp_min(1e-9)
+            gain = 10 ** (-torch.rand(()) * BACKGROUND_RANGE_DB / 20) / _sounding_level(magnitude(stft(looped))[None])
             self.pool.add(label, gain * looped[None], torch.tensor([confidence]))
 
     def _choose_classes(self, mixtures: int) -> Tensor:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from torch import Tensor
 
 from sepmodels import losses
-from sepmodels.augment import AugmentOptions, augmented_mixture
+from sepmodels.augment import MixingOptions, augmented_mixture
 from sepmodels.batch import Batch
 from sepmodels.known_mixture import known_mixture
 from sepmodels.objectives.base import Objective, SeparatorObjectiveOptions
@@ -21,9 +21,9 @@ class StrongOptions(SeparatorObjectiveOptions):
 
     name: Literal["strong"] = "strong"
     loss: Literal["cross_entropy", "l1"] = "cross_entropy"
-    si_sdr_weight: float = Field(0.0, ge=0)
+    si_sdr_weight: float = Field(2.0, ge=0)
     class_weights: bool = False
-    augment: AugmentOptions | None = AugmentOptions()
+    augment: MixingOptions | None = MixingOptions()
 
     @model_validator(mode="after")
     def _labels_stay_aligned(self) -> Self:
@@ -49,15 +49,15 @@ class Strong(Objective[Batch]):
         self.register_buffer("priors", priors)
 
     def loss(self, batch: Batch, progress: float) -> Tensor:
-        stft, present = self.separator.stft, batch.stems.abs().amax(dim=-1) > 0
+        stft, present = self.separator.stft, batch.stems.amax(dim=-1) > batch.stems.amin(dim=-1)
         if self.training and self.options.augment and present.any():
-            mixture = augmented_mixture(batch.stems[present], present, stft, self.options.augment)
+            mixture = augmented_mixture(batch.stems[present], present, self.separator, self.options.augment)
         else:
-            mixture = known_mixture(stft(batch.stems.flatten(0, 1)), torch.ones_like(present))
-            mixture = (
-                mixture._replace(magnitudes=magnitude(stft(batch.mixture))) if self.options.loss == "l1" else mixture
-            )
-        logits = self.separator.logits(mixture.magnitudes)
+            mixture = known_mixture(stft(batch.stems.flatten(0, 1)), torch.ones_like(present), self.separator.bands)
+            if self.options.loss == "l1":
+                # It may hold a background that has no stem.
+                mixture = mixture._replace(magnitudes=self.separator.bands.magnitudes(magnitude(stft(batch.mixture))))
+        logits = self.separator.band_logits(mixture.magnitudes)
         weights = losses.class_weights(batch.activity, self.priors) if self.options.class_weights else None
         if self.options.loss == "cross_entropy":
             return losses.softmax_mask_loss(logits, mixture, self.options.si_sdr_weight * progress, weights)

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 from torch import Tensor, nn
 
+from sepmodels.bands import Bands
 from sepmodels.networks.compact import Compact, CompactSizes
 from sepmodels.stft import Stft, StftOptions, level, magnitude
 
@@ -21,12 +22,13 @@ class CompactQuery(nn.Module):
     def __init__(self, options: CompactQueryOptions, stft: StftOptions, condition_size: int) -> None:
         super().__init__()
         self.stft = Stft(stft)
+        self.bands = Bands(stft.freqs, options.bands)
         units = options.condition_units
         self.prepare = nn.Sequential(nn.Linear(condition_size, units), nn.LayerNorm(units), nn.ReLU())
         self.network = Compact(options, 1, units)
 
     def forward(self, mixture: Tensor, condition: Tensor) -> Tensor:
         spectrogram = self.stft(mixture)
-        magnitudes = magnitude(spectrogram)
+        magnitudes = self.bands.magnitudes(magnitude(spectrogram))
         mask = self.network(magnitudes / level(magnitudes), self.prepare(condition))[:, 0].float().sigmoid()
-        return self.stft.inverse(mask * spectrogram, mixture.shape[-1])
+        return self.stft.inverse(self.bands.spread(mask) * spectrogram, mixture.shape[-1])

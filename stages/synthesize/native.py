@@ -1,27 +1,16 @@
 """The native engine: the same loudness rule and fades as Scaper, without sox or temporary files."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
-import pyloudnorm
 
 from sepmodels.classes import BACKGROUND
 from stages.audio import Samples
 from stages.dataset.records import DatasetInfo
+from stages.synthesize.loudness import loudness
 from stages.synthesize.scenes import Placement
 
 FADE_SECONDS = 0.01
-# The meter needs 0.4 s, so shorter audio is looped up to this length. It gives -inf for silence, hence the floor.
-SHORTEST_MEASURED_SECONDS = 0.5
-FLOOR_LUFS = -70.0
-
-_meter = cache(pyloudnorm.Meter)
-
-
-def loudness(audio: Samples, rate_hz: int) -> float:
-    loops = int(np.ceil(SHORTEST_MEASURED_SECONDS * rate_hz / len(audio)))
-    return max(float(_meter(rate_hz).integrated_loudness(np.tile(audio.astype(np.float64), loops))), FLOOR_LUFS)
 
 
 def render(scene: Sequence[Placement], info: DatasetInfo) -> dict[str, Samples]:

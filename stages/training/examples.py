@@ -42,10 +42,12 @@ class ClipBatches(Dataset[Batch]):
     def __init__(self, examples: Examples, options: TrainingOptions, seed: int) -> None:
         self._examples, self._size, self._seed = examples, options.batch_size, seed
         self._groups = []
-        if options.balanced:
-            groups = list(examples.clips.by_class().values())
-            untagged = np.setdiff1d(np.arange(len(examples.clips)), np.concatenate(groups))
-            self._groups = [group for group in (*groups, untagged) if len(group)]
+        if options.balanced or options.prefer_few_tags:
+            by_class = list(examples.clips.by_class().values())
+            tags = np.bincount(np.concatenate(by_class), minlength=len(examples.clips))
+            groups = [*by_class, np.flatnonzero(tags == 0)] if options.balanced else [np.arange(len(tags))]
+            odds = np.maximum(tags, 1.0) ** -options.prefer_few_tags
+            self._groups = [(group, odds[group].cumsum()) for group in groups if len(group)]
 
     def __getitem__(self, step: int) -> Batch:
         return self._examples.batch(map(self.index_at, range(step * self._size, (step + 1) * self._size)))
@@ -54,9 +56,11 @@ class ClipBatches(Dataset[Batch]):
         size = len(self._groups) or len(self._examples.clips)
         turn, within = divmod(position, size)
         chosen = permutation(size, self._seed, turn)[within]
-        return int(
-            np.random.default_rng([self._seed, position]).choice(self._groups[chosen]) if self._groups else chosen
-        )
+        if not self._groups:
+            return int(chosen)
+        group, summed_odds = self._groups[chosen]
+        drawn = np.random.default_rng([self._seed, position]).uniform(0, summed_odds[-1])
+        return int(group[summed_odds.searchsorted(drawn)])
 
 
 @lru_cache(maxsize=4)

@@ -10,6 +10,7 @@ import lightning
 from lightning.fabric.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
+from sepmodels.allocator import keep_freed_memory
 from sepmodels.errors import WeaksepError
 from stages.lifetime import is_first_process
 from stages.progress import progress
@@ -58,6 +59,7 @@ def fit(
     """Leave `task.model` on the CPU with its best weights, and return the training curve."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
+    keep_freed_memory()
     speaks = is_first_process()
     with progress(title) if speaks else nullcontext(lambda *_: None) as advance, warnings.catch_warnings():
         # Advice on loader workers, frozen modules and DDP's options, which does not apply here.
@@ -79,13 +81,13 @@ def fit(
     task.model.cpu().eval()
 
     parameters = sum(parameter.numel() for parameter in task.model.parameters() if parameter.requires_grad)
-    tracker.log_metrics(
-        {"steps": history.step, "minutes": history.minutes, "parameters": parameters, "processes": trainer.world_size}
-    )
+    loader_share = history.loader_minutes / history.minutes
+    tracker.log_metrics({"steps": history.step, "minutes": history.minutes, "loader_share": loader_share})
+    tracker.log_metrics({"parameters": parameters, "processes": trainer.world_size})
     if speaks:
         print(
             f"{title}: {parameters:,} parameters, {history.step} steps in {history.minutes:.1f} min "
-            f"({trainer.world_size} x {choose_device(options)}, {trainer.precision}); "
+            f"({trainer.world_size} x {choose_device(options)}, {trainer.precision}, {loader_share:.0%} loading); "
             f"best validation loss {history.best_loss:.3f} at step {history.best_step}."
         )
     return history.curve

@@ -18,6 +18,7 @@ from torch import Tensor, nn
 from torch.utils.data import DataLoader, Dataset
 
 from sepmodels.errors import WeaksepError
+from sepmodels.muon import Muon
 from sepmodels.objectives.base import MODEL, Objective, Side
 from stages.progress import Advance
 from stages.tracking import Tracker
@@ -53,6 +54,7 @@ class History:
 
     step: int = 0
     minutes: float = 0.0
+    loader_minutes: float = 0.0
     best_loss: float = math.inf
     best_step: int = 0
     best_weights: dict[str, Tensor] = field(default_factory=dict)
@@ -97,6 +99,7 @@ class Loop(lightning.LightningModule):
             self.trainer.precision_plugin.load_state_dict(self._saved["precision"])
             self._saved = None
         self._started = time.monotonic() - 60 * self.history.minutes
+        self._idle_since = time.monotonic()
 
     def configure_optimizers(self) -> list[torch.optim.Optimizer] | None:
         """One for each side. NMF has none."""
@@ -104,13 +107,14 @@ class Loop(lightning.LightningModule):
         return [
             torch.optim.LBFGS(side.parameters, max_iter=options.lbfgs_iterations, line_search_fn="strong_wolfe")
             if options.optimizer == "lbfgs"
-            else torch.optim.AdamW(
+            else (Muon if options.optimizer == "muon" else torch.optim.AdamW)(
                 side.parameters, weight_decay=options.weight_decay, fused=self.trainer.precision != "16-mixed"
             )
             for side in self._sides.values()
         ] or None
 
     def training_step(self, batch: Any, _: int) -> None:
+        self.history.loader_minutes += (time.monotonic() - self._idle_since) / 60
         share = self.spent_share
         # From the step alone, so that a resumed run draws what an unbroken one would.
         torch.manual_seed(
@@ -126,10 +130,10 @@ class Loop(lightning.LightningModule):
             for name, loss in self.objective.updates(batch, share):
                 self._record(name, loss)
                 if name in optimizers:
-                    self._adam_step(optimizers[name], self._sides[name], loss)
+                    self._gradient_step(optimizers[name], self._sides[name], loss)
         self.history.step += 1
 
-    def _adam_step(self, optimizer: LightningOptimizer, side: Side, loss: Tensor) -> None:
+    def _gradient_step(self, optimizer: LightningOptimizer, side: Side, loss: Tensor) -> None:
         optimizer.param_groups[0]["lr"] = self._rate * side.rate_share
         optimizer.zero_grad()
         with torch.autocast(self.device.type, enabled=False):
@@ -140,7 +144,7 @@ class Loop(lightning.LightningModule):
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         # Lightning calls this after it has unscaled float16 gradients.
-        if self.options.max_gradient_norm and self.options.optimizer == "adam":
+        if self.options.max_gradient_norm and self.options.optimizer != "lbfgs":
             nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], self.options.max_gradient_norm)
 
     def _lbfgs_step(self, optimizer: LightningOptimizer, batch: Any, share: float) -> None:
@@ -172,6 +176,7 @@ class Loop(lightning.LightningModule):
         if history.minutes - self._saved_at_minutes >= options.checkpoint_minutes and self.trainer.is_global_zero:
             self._save()
         self.trainer.should_stop = history.finished
+        self._idle_since = time.monotonic()
 
     def _record(self, side: str, loss: Tensor) -> None:
         mean = self._total(loss.item()) / self.trainer.world_size

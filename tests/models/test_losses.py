@@ -7,6 +7,7 @@ import torch
 from pytest import approx
 
 from sepmodels import losses
+from sepmodels.bands import Bands
 from sepmodels.known_mixture import known_mixture
 
 MIXTURE = torch.tensor([[[2.0, 6.0]]])
@@ -86,6 +87,6 @@ def test_shapes_that_would_broadcast_are_refused():
 
 def test_masked_si_sdr():
     # Each estimate keeps its own bin, and a third of the other's: a power ratio of 9.
-    mixture = known_mixture(torch.tensor([[[1, 0]], [[0, 1j]]]), torch.tensor([[True, False, True]]))
+    mixture = known_mixture(torch.tensor([[[1, 0]], [[0, 1j]]]), torch.tensor([[True, False, True]]), Bands(1))
     masks = torch.tensor([[[[0.9, 0.3]], [[0.0, 0.0]], [[0.2, 0.6]]]])
     assert losses.masked_si_sdr(masks, mixture) == approx(9.54, abs=0.05)

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from sepmodels.errors import WeaksepError
-from stages.params import apply_overrides, recipe_params
-from stages.settings import check_settings, load_settings
+from stages.params import apply_overrides, recipe_names, recipe_params, templates
+from stages.settings import Settings, check_settings, load_settings
 from tests.pipelines import TINY, make_workspace
 from weaksep.workspaces import prepared
 
@@ -67,3 +67,9 @@ def test_a_refused_override_is_not_saved(workspace, monkeypatch):
     with pytest.raises(WeaksepError), prepared(None, ["seed=-1"]):
         pass
     assert workspace.params.read_text() == before
+
+
+def test_the_manual_names_every_setting_and_recipe():
+    manual, schema = (templates() / "docs" / "settings.md").read_text(), Settings.model_json_schema()
+    keys = {key for group in schema["$defs"].values() for key in group.get("properties", ())}
+    assert [name for name in (*keys, *recipe_names()) if f"`{name}`" not in manual] == []

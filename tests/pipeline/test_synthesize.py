@@ -11,6 +11,7 @@ from pytest import approx
 from sepmodels.errors import WeaksepError
 from stages.dataset.reader import Clips
 from stages.synthesize import native
+from stages.synthesize.loudness import loudness
 from stages.synthesize.options import SynthesizeOptions
 from stages.synthesize.scaper_engine import import_scaper
 from stages.synthesize.scenes import SceneDrawer, draw_classes
@@ -109,3 +110,13 @@ def test_scaper_renders_exported_jams_to_the_same_audio(scaper, in_a_room):
         for index in range(len(clips)):
             audio, *_ = scaper.generate_from_jams(f"{clips.row(index)['file']}.jams")
             np.testing.assert_allclose(audio[:, 0], clips.audio(index), atol=SCAPER_TOLERANCE)
+
+
+@pytest.mark.parametrize(("rate_hz", "seconds"), [(16000, 0.5), (16000, 3.27), (44100, 1.83), (22050, 4.0)])
+def test_loudness_is_what_pyloudnorm_measures(rate_hz, seconds):
+    samples = int(rate_hz * seconds)
+    # It fades by 80 dB, so that both gates act.
+    audio = (np.random.default_rng(0).standard_normal(samples) * np.logspace(-1, -5, samples)).astype(np.float32)
+    expected = pyloudnorm.Meter(rate_hz).integrated_loudness(audio.astype(np.float64))
+    assert loudness(audio, rate_hz) == pytest.approx(expected, abs=1e-6)
+    assert loudness(0 * audio, rate_hz) == -70

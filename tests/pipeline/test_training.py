@@ -1,12 +1,17 @@
 import shutil
 
+import numpy as np
 import pytest
 import torch
 
 from sepmodels.errors import WeaksepError
 from sepmodels.model_file import load_model
 from sepmodels.separator import Separator
+from sepmodels.stft import StftOptions
+from stages.dataset.reader import Clips
 from stages.mlflow_store import connect
+from stages.training.examples import ClipBatches, Examples
+from stages.training.options import TrainingOptions
 from tests.pipelines import change, run_stages
 
 
@@ -32,6 +37,23 @@ def test_the_model_does_not_depend_on_the_loader_workers(workspace):
     change(workspace, "training.loader_workers=2")
     run_stages(workspace, "train@remix")
     assert workspace.model("remix").read_bytes() == alone
+
+
+def test_a_training_seed_gives_another_model_from_the_same_data(workspace):
+    run_stages(workspace, "train@remix")
+    first = workspace.model("remix").read_bytes()
+    change(workspace, "training.seed=1")
+    run_stages(workspace, "train@remix")
+    assert workspace.model("remix").read_bytes() != first
+
+
+def test_clips_with_few_tags_are_drawn_more_often(scenes):
+    clips = Clips(scenes.outputs, "train", "clip_labels")
+    batches = ClipBatches(Examples(clips, clips.info.classes, StftOptions()), TrainingOptions(prefer_few_tags=2), 0)
+    drawn = np.bincount([batches.index_at(position) for position in range(4000)], minlength=len(clips))
+    odds = np.array([1 / len(clips.tags(index)) ** 2 for index in range(len(clips))])
+    assert len(set(odds)) > 1
+    np.testing.assert_allclose(drawn / 4000, odds / odds.sum(), atol=0.02)
 
 
 def test_training_stops_when_validation_stalls(workspace):

@@ -1,15 +1,12 @@
 """The released networks, with random weights and statistics, against their imported copies."""
 
-import importlib
-import importlib.machinery
-import importlib.util
 import os
-import sys
 
 import numpy as np
 import pytest
 import torch
 
+from benchmarks import peers
 from sepmodels.errors import WeaksepError
 from sepmodels.importing.checkpoint import read_weights
 from sepmodels.model_file import load_any_model
@@ -30,11 +27,8 @@ PANNS = {
 
 
 def peer(module):
-    """Import one module without running its package's __init__, which downloads."""
-    package = module.split(".")[0]
-    require(package)
-    sys.modules.setdefault(package, importlib.util.module_from_spec(importlib.util.find_spec(package)))
-    return importlib.import_module(module)
+    require(module.split(".")[0])
+    return peers.peer(module)
 
 
 def randomised(network):

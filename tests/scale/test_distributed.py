@@ -31,7 +31,7 @@ SEPARATORS = {
 
 
 @pytest.mark.slow
-def test_every_adam_objective_keeps_two_processes_in_step(workspace):
+def test_every_objective_keeps_two_processes_in_step(workspace):
     """One shard for two processes, and a validation set of three unequal batches."""
     change(
         workspace,

@@ -7,13 +7,14 @@ from typing import Annotated, Literal
 from typer import Argument, Exit, Option
 
 EVENT_FORMATS = ("raven", "audacity")
+ModelChoice = Annotated[
+    str | None, Option(help="A model file, the name of one of this workspace's separators, or esc10, which is shipped.")
+]
 
 
 def separate(
     inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Audio or video files, or folders of them.")],
-    model: Annotated[
-        str | None, Option(help="A model file, or the name of one of this workspace's separators.")
-    ] = None,
+    model: ModelChoice = None,
     out: Annotated[Path, Option(metavar="DIR", help="Stems go to DIR/<input's name>/<class>.wav.")] = Path("separated"),
     every_class: Annotated[bool, Option("--all", help="Also write the classes that were found absent.")] = False,
     only: Annotated[list[str] | None, Option(metavar="CLASS", help="Write just this class. Repeatable.")] = None,
@@ -38,10 +39,12 @@ def separate(
     ] = "wav",
 ) -> None:
     """Split recordings into a file per class. With background.wav, the files sum to the input."""
+    from sepmodels.allocator import keep_freed_memory
     from weaksep.models import find_model, load_on_best_device
     from weaksep.separation.batch import separate_files
     from weaksep.separation.request import Request
 
+    keep_freed_memory()
     request = Request(every_class, only or (), remove or (), audio_format, events, like or (), level, threshold)
     done, failed = separate_files(load_on_best_device(find_model(model)), inputs, out, request)
     print(f"Separated {done} of {done + failed} files into {out}.", file=sys.stderr)

@@ -1,0 +1,31 @@
+"""`weaksep export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from sepmodels.errors import WeaksepError
+from weaksep.commands.separating import ModelChoice
+
+
+def export(
+    onnx: Annotated[bool, Option("--onnx", help="An ONNX graph from STFT magnitudes to masks.")] = False,
+    model: ModelChoice = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="By default, the model's name with .onnx.")] = None,
+) -> None:
+    """Write a class-wise separator for use without weaksep."""
+    if not onnx:
+        raise WeaksepError("Name the format: weaksep export --onnx.")
+    from sepmodels.exporting import export_onnx
+    from sepmodels.model_file import load_separator
+    from sepmodels.separator import Separator
+    from weaksep.models import find_model
+
+    path = find_model(model)
+    if (out := out or Path(f"{path.stem}.onnx")).exists():
+        raise WeaksepError(f"{out} exists already, and is left as it is. Choose another --out.")
+    if not isinstance(separator := load_separator(path), Separator):
+        raise WeaksepError(f"{path} is a query separator. Give --model one with an output per class.")
+    export_onnx(separator, out)
+    print(f"Wrote {out}, with masks for {', '.join(separator.spec.classes)}.")
