@@ -16,6 +16,7 @@ from torch import nn
 from benchmarks import peers
 from benchmarks.measuring import measure
 from sepmodels.allocator import keep_freed_memory
+from sepmodels.device import half_precision
 from sepmodels.importing.released import uss_separator
 from sepmodels.model_file import load_separator
 from stages.mlflow_store import connect
@@ -82,9 +83,12 @@ def same_weights() -> Iterator[Row]:
     imported = uss_separator(weights, tuple(map(str, range(peers.USS_QUERY_SIZE))), ()).eval()
     audio, query = 0.1 * torch.randn(USS_SECONDS * peers.USS_RATE_HZ), torch.rand(1, peers.USS_QUERY_SIZE)
     segments = audio.view(-1, imported.spec.clip_samples)
-    ours = seconds(lambda: imported(segments, query.expand(len(segments), -1)), 2)
+    run = partial(imported, segments, query.expand(len(segments), -1))
     theirs = seconds(lambda: peers.run_uss(released, audio, query), 2)
-    yield compared("The same ResUNet30 weights, one query on 4 s, against uss", ours, theirs, 1.5)
+    yield compared("The same ResUNet30 weights, one query on 4 s, against uss", seconds(run, 2), theirs, 1.5)
+    with half_precision():
+        halved = seconds(run, 2)
+    yield compared("The same with `--half`, against uss in float32", halved, theirs, 1.5)
 
 
 def rendering(workspace: Workspace, scratch: Path) -> Iterator[Row]:

@@ -11,7 +11,7 @@ training:
   max_steps: 4000
   max_minutes: 15
   validate_every_steps: 1000
-  prefer_few_tags: 4
+  prefer_few_tags: 3
 
 separators:
   remix:

@@ -7,6 +7,7 @@ training:
   max_steps: 2000
   max_minutes: 15
   balanced: true
+  prefer_few_tags: 2
 
 separators:
   remix:

@@ -5,12 +5,13 @@ corpus:
   folds: {train: [1, 2, 3], test: [10]}
 
 synthesize:
-  scenes: {train: 2500, validation: 300, test: 300}
+  scenes: {train: 2500, validation: 300, test: 200}
   background_lufs: [-35.0, -30.0]
 
 training:
-  max_steps: 1200
-  validate_every_steps: 400
+  max_steps: 900
+  prefer_few_tags: 2
+  validate_every_steps: 300
 
 separators:
   without_background:

@@ -16,12 +16,12 @@ separators:
     learns_from: clip_labels
     network: {name: compact}
     objective: {name: remix, augment: {speed_semitones: 4.0, eq_db: 8.0, noise_share: 0.3}}
-    training: {prefer_few_tags: 4}
+    training: {prefer_few_tags: 3}
   remix_frame:
     learns_from: frame_labels
     network: {name: compact}
     objective: {name: remix, augment: {speed_semitones: 4.0, eq_db: 8.0, noise_share: 0.3}}
-    training: {prefer_few_tags: 4}
+    training: {prefer_few_tags: 3}
   strong:
     learns_from: stems
     network: {name: compact}

@@ -3,7 +3,7 @@
 from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,7 @@ class Clips:
         self.info = audio.info
         self.supervision = supervision
         self._audio, self._labels = audio.table.filter(chosen), labels.table.filter(chosen)
+        self._locations = self._audio.select(["shard", "offset", "size"]).columns
         self._audio_shards = ShardFolder(root / "audio" / audio.shard_folder, audio.shard_hashes)
         self._stem_shards = ShardFolder(root / supervision / labels.shard_folder, labels.shard_hashes)
 
@@ -35,9 +36,13 @@ class Clips:
         """The clip's row in the audio manifest."""
         return dict(self._audio.slice(index, 1).to_pylist()[0])
 
+    def file(self, index: int) -> str:
+        return str(self._audio["file"][index].as_py())
+
     def audio(self, index: int) -> NDArray[np.float32]:
         """(sample,)"""
-        return self._audio_shards.read_audio(cast(Location, self.row(index)))
+        shard, offset, size = (column[index].as_py() for column in self._locations)
+        return self._audio_shards.read_audio(Location(shard=shard, offset=offset, size=size))
 
     def events(self, index: int) -> list[Event]:
         if self.supervision == "clip_labels":

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import struct
 import tarfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -73,7 +74,13 @@ class ShardFolder(NamedTuple):
                     encoded = file.read(size)
             if len(encoded) < size:
                 raise WeaksepError(f"The shard {path} is cut short. {remedy}")
-            audio: NDArray[np.float32] = soundfile.read(io.BytesIO(encoded), dtype="float32")[0]
-        except (FileNotFoundError, soundfile.LibsndfileError) as error:
+            return _decode(encoded)
+        except (FileNotFoundError, ValueError, struct.error, soundfile.LibsndfileError) as error:
             raise WeaksepError(f"The shard {path} is missing or damaged. {remedy}") from error
-        return audio
+
+
+def _decode(encoded: bytes) -> NDArray[np.float32]:
+    # SciPy reads a float WAV several times faster than libsndfile does from memory.
+    if encoded.startswith(b"RIFF"):
+        return np.array(wavfile.read(io.BytesIO(encoded))[1], np.float32)
+    return np.asarray(soundfile.read(io.BytesIO(encoded), dtype="float32")[0])

@@ -1,11 +1,12 @@
 """Integrated loudness (ITU-R BS.1770) as pyloudnorm measures it, with its filters but without its loops over blocks."""
 
+import math
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 from pyloudnorm import IIRfilter
-from scipy.signal import sosfilt
+from scipy.signal import lfilter
 
 from stages.audio import Samples
 
@@ -16,16 +17,22 @@ OFFSET_DB, FLOOR_LUFS, RELATIVE_GATE = -0.691, -70.0, 0.1
 
 
 @cache
-def _k_weighting(rate_hz: int) -> NDArray[np.float64]:
-    stages = IIRfilter(4.0, 0.5**0.5, 1500.0, rate_hz, "high_shelf"), IIRfilter(0.0, 0.5, 38.0, rate_hz, "high_pass")
-    return np.array([[*stage.b, *stage.a] for stage in stages])
+def _k_weighting(rate_hz: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Both stages as one filter's numerator and denominator."""
+    shelf, cut = (
+        IIRfilter(4.0, 0.5**0.5, 1500.0, rate_hz, "high_shelf"),
+        IIRfilter(0.0, 0.5, 38.0, rate_hz, "high_pass"),
+    )
+    return np.convolve(shelf.b, cut.b), np.convolve(shelf.a, cut.a)
 
 
 def loudness(audio: Samples, rate_hz: int) -> float:
     """In LUFS, of (sample,). Silence gets the absolute gate's level."""
-    looped = np.tile(audio, int(np.ceil(SHORTEST_MEASURED_SECONDS * rate_hz / len(audio))))
+    looped = (
+        audio if (loops := math.ceil(SHORTEST_MEASURED_SECONDS * rate_hz / len(audio))) == 1 else np.tile(audio, loops)
+    )
     # Without this offset, which the high-pass removes, digital silence decays into denormal numbers and is slow.
-    weighted = sosfilt(_k_weighting(rate_hz), np.add(looped, 1e-20, dtype=np.float64))
+    weighted = lfilter(*_k_weighting(rate_hz), np.add(looped, 1e-20, dtype=np.float64))
     starts = np.arange(round((len(looped) / rate_hz - BLOCK_SECONDS) / (BLOCK_SECONDS * HOP_SHARE)) + 1) * HOP_SHARE
     bounds = (BLOCK_SECONDS * np.stack([starts, starts + 1], axis=1) * rate_hz).astype(int).tolist()
     powers = np.array([(block := weighted[first:stop]) @ block for first, stop in bounds]) / (BLOCK_SECONDS * rate_hz)

@@ -70,7 +70,7 @@ class SceneDrawer:
         return [*scene, self._background(rng)] if self._backgrounds else scene
 
     def _event(self, rng: Generator, label: str, whole_scene: bool = False) -> Placement:
-        index = int(rng.choice(self._by_class[label]))
+        index = int(self._by_class[label][rng.integers(len(self._by_class[label]))])
         source, response = self._clips.audio(index), None
         if whole_scene:
             source = np.resize(source, max(len(source), self.info.clip_samples))
@@ -86,11 +86,11 @@ class SceneDrawer:
             min(to_samples(seconds, self.info.rate_hz), self.info.clip_samples)
             for seconds in self._options.event_seconds
         )
-        source = _normalised(np.pad(source, (0, max(0, shortest - len(source)))))
+        source = _normalised(source if len(source) >= shortest else np.pad(source, (0, shortest - len(source))))
         samples = self.info.clip_samples if whole_scene else min(int(rng.integers(shortest, longest + 1)), len(source))
         return Placement(
             label=label,
-            file=self._clips.row(index)["file"],
+            file=self._clips.file(index),
             impulse_response=response.name if response else None,
             source=source,
             source_start_sample=_sounding_start(rng, source, samples),

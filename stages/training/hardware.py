@@ -4,6 +4,7 @@ from typing import Literal
 
 import torch
 
+from sepmodels.device import has_bfloat16
 from sepmodels.errors import WeaksepError
 from stages.training.options import TrainingOptions
 
@@ -20,7 +21,6 @@ def choose_precision(options: TrainingOptions, device: str) -> Literal["32-true"
         return "32-true"
     if options.precision != "auto":
         return options.precision
-    if device == "cuda":
-        return "bf16-mixed" if torch.cuda.is_bf16_supported(including_emulation=False) else "16-mixed"
-    # Without these instructions a CPU emulates bfloat16, many times slower than float32.
-    return "bf16-mixed" if torch.cpu._is_avx512_bf16_supported() else "32-true"
+    if has_bfloat16(device):
+        return "bf16-mixed"
+    return "16-mixed" if device == "cuda" else "32-true"

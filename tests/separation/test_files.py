@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from sepmodels.device import half_precision
 from sepmodels.errors import WeaksepError
 from stages.filenames import distinct, file_stem
 from stages.labels.reading import read_labels
@@ -90,3 +91,11 @@ def test_class_names_become_distinct_plain_file_names():
     expected = ["wood thrush", "Grünfink", "%2E.%2Fx", "a%2Fb", "a%252Fb", "%4EUL", "Dog", "dog-2"]
     assert distinct(map(file_stem, names)) == expected
     assert len(file_stem("é" * 200).encode()) < 240
+
+
+def test_half_precision_stays_close_and_still_sums(stems, recording):
+    exact = stems(every_class=True)
+    with half_precision():
+        halved = stems(every_class=True)
+    np.testing.assert_allclose(halved["dog.wav"], exact["dog.wav"], atol=0.02 * np.abs(exact["dog.wav"]).max())
+    np.testing.assert_allclose(sum(halved.values()), soundfile.read(recording)[0], atol=1e-5)

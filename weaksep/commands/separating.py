@@ -1,6 +1,7 @@
 """`weaksep separate`."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -37,16 +38,21 @@ def separate(
         Literal["wav", "flac"],
         Option("--format", case_sensitive=False, help="Float WAV, which never clips, or 24-bit FLAC."),
     ] = "wav",
+    half: Annotated[
+        bool, Option("--half", help="Compute in bfloat16 where the hardware has it: faster, and slightly less exact.")
+    ] = False,
 ) -> None:
     """Split recordings into a file per class. With background.wav, the files sum to the input."""
     from sepmodels.allocator import keep_freed_memory
+    from sepmodels.device import half_precision
     from weaksep.models import find_model, load_on_best_device
     from weaksep.separation.batch import separate_files
     from weaksep.separation.request import Request
 
     keep_freed_memory()
     request = Request(every_class, only or (), remove or (), audio_format, events, like or (), level, threshold)
-    done, failed = separate_files(load_on_best_device(find_model(model)), inputs, out, request)
+    with half_precision() if half else nullcontext():
+        done, failed = separate_files(load_on_best_device(find_model(model)), inputs, out, request)
     print(f"Separated {done} of {done + failed} files into {out}.", file=sys.stderr)
     if failed:
         raise Exit(1)
