@@ -24,6 +24,7 @@ separators:
     network: {name: drnn, layers: 2, units: 300, recurrent: 1, features: log_mel, deltas: true}
     objective: {name: discriminative, gamma: 0.05}
     calibrate: false
+    training: {max_steps: 1600, optimizer: muon, learning_rate: 0.004, weight_decay: 0.2}
   nmf:
     learns_from: stems
     network: {name: nmf, bases: 20}

@@ -19,18 +19,15 @@ OFFSET_DB, FLOOR_LUFS, RELATIVE_GATE = -0.691, -70.0, 0.1
 @cache
 def _k_weighting(rate_hz: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Both stages as one filter's numerator and denominator."""
-    shelf, cut = (
-        IIRfilter(4.0, 0.5**0.5, 1500.0, rate_hz, "high_shelf"),
-        IIRfilter(0.0, 0.5, 38.0, rate_hz, "high_pass"),
-    )
+    shelf = IIRfilter(4.0, 0.5**0.5, 1500.0, rate_hz, "high_shelf")
+    cut = IIRfilter(0.0, 0.5, 38.0, rate_hz, "high_pass")
     return np.convolve(shelf.b, cut.b), np.convolve(shelf.a, cut.a)
 
 
 def loudness(audio: Samples, rate_hz: int) -> float:
     """In LUFS, of (sample,). Silence gets the absolute gate's level."""
-    looped = (
-        audio if (loops := math.ceil(SHORTEST_MEASURED_SECONDS * rate_hz / len(audio))) == 1 else np.tile(audio, loops)
-    )
+    loops = math.ceil(SHORTEST_MEASURED_SECONDS * rate_hz / len(audio))
+    looped = np.tile(audio, loops) if loops > 1 else audio
     # Without this offset, which the high-pass removes, digital silence decays into denormal numbers and is slow.
     weighted = lfilter(*_k_weighting(rate_hz), np.add(looped, 1e-20, dtype=np.float64))
     starts = np.arange(round((len(looped) / rate_hz - BLOCK_SECONDS) / (BLOCK_SECONDS * HOP_SHARE)) + 1) * HOP_SHARE
