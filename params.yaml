@@ -1,4 +1,4 @@
-# Every setting of the pipeline. docs/settings.md lists the keys that are left at their defaults here.
+# Every setting of the pipeline. The manual's docs/settings.md lists the keys that are left at their defaults here.
 
 seed: 0
 
@@ -38,7 +38,7 @@ taggers:
     network: {name: crnn} # or rnn
   panns:
     learns_from: clip_labels
-    network: {name: cnn6, width: 0.25, head: linear_softmax, dropout: 0.0} # or cnn10, cnn14, htsat
+    network: {name: cnn6, width: 0.25, head: linear_softmax, dropout: 0.0} # or cnn10, cnn14; or {name: htsat}
     log_mel: {window_samples: 512, hop_samples: 256, floor_db: -50.0}
     mixup_alpha: 0.1
 
@@ -50,7 +50,7 @@ anchors:
 separators:
   strong:
     learns_from: stems
-    network: {name: compact} # or blstm
+    network: {name: compact} # or {name: blstm, masks: softmax}
     objective: {name: strong}
     training: {max_steps: 150}
   remix:

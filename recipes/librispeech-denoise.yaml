@@ -10,12 +10,10 @@ corpus:
 stft: {window_samples: 1024, hop_samples: 512}
 
 training:
-  max_steps: 800
+  max_steps: 1600
   max_minutes: 10
   batch_size: 16
-  optimizer: adam
-  learning_rate: 0.002
-  weight_decay: 0.01
+  learning_rate: 0.004
   validate_every_steps: 200
 
 separators:
@@ -24,7 +22,6 @@ separators:
     network: {name: drnn, layers: 2, units: 300, recurrent: 1, features: log_mel, deltas: true}
     objective: {name: discriminative, gamma: 0.05}
     calibrate: false
-    training: {max_steps: 1600, optimizer: muon, learning_rate: 0.004, weight_decay: 0.2}
   nmf:
     learns_from: stems
     network: {name: nmf, bases: 20}

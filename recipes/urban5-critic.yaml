@@ -20,6 +20,7 @@ taggers:
   published:
     learns_from: frame_labels
     network: {name: crnn}
+    training: {optimizer: adam, learning_rate: 0.003, weight_decay: 0.0}
 
 separators:
   critic_frame:
@@ -27,9 +28,9 @@ separators:
     network: {name: compact}
     objective: {name: critic, mixture_loss: log, alpha: 12.5, evenness: 0.1}
     training: {max_steps: 500}
-  critic_published: # the paper's loss, masks and classifier input
+  critic_published: # the paper's loss, optimiser, masks and classifier input
     learns_from: taggers/published
-    network: {name: compact, masks: sigmoid}
+    network: {name: compact, masks: sigmoid, bands: 257}
     objective: {name: critic}
     calibrate: false
-    training: {max_steps: 400}
+    training: {max_steps: 400, optimizer: adam, learning_rate: 0.003, weight_decay: 0.0}

@@ -41,9 +41,10 @@ class Settings(Options):
     evaluate: EvaluateOptions
 
     def tagger(self, name: str) -> TaggerEntry:
-        """The entry, with the shared training settings filled in."""
+        """The entry, with the shared training settings filled in. Unless told otherwise, detectors are balanced."""
         entry = self.taggers[name]
-        return entry.model_copy(update={"training": self.training.overridden_by(entry.training)})
+        shared = TrainingOptions(balanced=isinstance(entry, DetectorEntry)).overridden_by(self.training)
+        return entry.model_copy(update={"training": shared.overridden_by(entry.training)})
 
     def separator(self, name: str) -> SeparatorEntry:
         """The entry, with the shared training settings filled in."""
@@ -102,7 +103,7 @@ def check_settings(params: Mapping[str, Any]) -> Settings:
         return Settings.model_validate(params)
     except ValidationError as error:
         problems = "\n".join(f"  {_describe(problem, params)}" for problem in error.errors())
-        raise WeaksepError(f"These settings cannot be used (see docs/settings.md):\n{problems}") from error
+        raise WeaksepError(f"These settings cannot be used:\n{problems}") from error
 
 
 def load_settings(path: Path) -> Settings:
@@ -123,7 +124,7 @@ def _describe(problem: Mapping[str, Any], params: Any) -> str:
         params = params.get(key) if isinstance(params, Mapping) else None
     message = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "extra_forbidden":
-        message = f"there is no such key. {suggest(keys[-1], _known_keys())}".split(" Choose from")[0]
+        message = f"there is no such key. {suggest(keys[-1], _known_keys() - {keys[-1]})}".split(" Choose from")[0]
     return f"{'.'.join(keys)}: {message}" if keys else str(message)
 
 

@@ -1,5 +1,6 @@
 """From the flags of `init` and `run` to a workspace with its settings written."""
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import chdir, contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from stages.scaffold import create_workspace, refresh_graph
 from stages.settings import check_settings
 from stages.workspace import RECIPE_RUNS, Workspace
 
+MOST_NOTES = 10
 RECIPE_HEADER = (
     "# `weaksep run --recipe` writes this file anew each time. For settings that last, use `weaksep init`.\n"
 )
@@ -29,7 +31,11 @@ def initialise(
     apply_overrides(params, overrides)
     if isinstance(corpus := check_settings(params).corpus, OwnRecordings):
         # Now, while the flags that settle an unclear file are still at hand.
-        rows = read_labels(corpus.inputs()[-1], corpus).rows
+        rows = (labels := read_labels(corpus.inputs()[-1], corpus)).rows
+        for note in labels.notes[:MOST_NOTES]:
+            print(note, file=sys.stderr)
+        if len(labels.notes) > MOST_NOTES:
+            print(f"`weaksep check` lists {len(labels.notes) - MOST_NOTES} more notes.", file=sys.stderr)
         classes = sorted({row.label for row in rows} - {""})
         shown = ", ".join(classes[:20]) + ", ..." * (len(classes) > 20)
         print(f"The labels name {len({row.file for row in rows})} recordings and {len(classes)} classes: {shown}")
@@ -47,8 +53,8 @@ def prepared(recipe: str | None, overrides: Sequence[str]) -> Iterator[Workspace
     workspace = Workspace.find(or_here=recipe is not None)
     own = read_yaml(workspace.params) if workspace.params.is_file() else None
     params = recipe_params(recipe) if recipe or own is None else own
-    apart = recipe is not None and params != own
     apply_overrides(params, overrides)
+    apart = recipe is not None and params != own
     if recipe and apart:
         workspace = Workspace(workspace.home / RECIPE_RUNS / Path(recipe).stem)
         anchor_paths(params, Path.cwd(), workspace.root)

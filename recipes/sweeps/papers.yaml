@@ -40,6 +40,7 @@ pishdadian-table-11: # Density and class weights, each tested at its own density
   set:
     - "synthesize.mean_events=5,10"
     - "separators.*.objective.class_weights=true,false"
+    - "separators.critic_clip.objective.class_weights=false"
 
 kong-table-2: # Query nets
   recipe: uss-audioset

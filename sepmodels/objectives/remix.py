@@ -8,7 +8,7 @@ from copy import deepcopy
 from typing import Literal, Self
 
 import torch
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 from torch import Tensor
 
 from sepmodels import losses
@@ -34,7 +34,7 @@ class RemixOptions(SeparatorObjectiveOptions):
 
     name: Literal["remix"] = "remix"
     teacher_decay: float = Field(0.98, ge=0, lt=1)
-    teacher_sharpness: tuple[float, float] = (1.15, 1.5)
+    teacher_sharpness: tuple[PositiveFloat, PositiveFloat] = (1.15, 1.5)
     pool_size: int = Field(150, ge=1)
     confidence_exponent: float = Field(6.0, ge=0)
     min_sources: int = Field(2, ge=1)
@@ -132,15 +132,22 @@ class Remix(Objective[Batch]):
     def _pool_backgrounds(self, batch: Batch) -> None:
         """Examples of the background are untagged stretches, looped. Until there is one, the quietest frames serve."""
         stft, label = self.teacher.stft, torch.tensor([len(self.separator.spec.classes) - 1])
-        for audio, activity in zip(batch.mixture, batch.activity, strict=True):
-            frames, confidence = (activity[:-1].amax(dim=0) == 0).nonzero()[:, 0], 1.0
-            shortest = max(1, round(SHORTEST_BACKGROUND_SHARE * activity.shape[1]))
-            if len(frames) < shortest and self.pool.confidence[-1].max() == 1:
+        # A frame's window reaches into its neighbours.
+        reach = stft.options.window_samples // stft.options.hop_samples
+        tagged = torch.max_pool1d(batch.activity[:, :-1].amax(dim=1), 2 * reach + 1, 1, reach) > 0
+        shortest = max(1, round(SHORTEST_BACKGROUND_SHARE * tagged.shape[1]))
+        for audio, is_tagged in zip(batch.mixture, tagged, strict=True):
+            if (~is_tagged).sum() < shortest and self.pool.confidence[-1].max() == 1:
                 continue
-            spectrogram = stft(audio)
+            energies = power(spectrogram := stft(audio / peak(audio))).sum(dim=0)
+            # Padding and digital silence are no examples of anything.
+            sounding = energies > 1e-9 * energies.max()
+            frames, confidence = (sounding & ~is_tagged).nonzero()[:, 0], 1.0
             if len(frames) < shortest:
-                frames, confidence = magnitude(spectrogram).sum(dim=0).argsort()[:shortest].sort().values, 0.5
-            looped = stft.inverse(spectrogram[:, frames[torch.arange(activity.shape[1]) % len(frames)]], len(audio))
+                if not sounding.all() or self.pool.confidence[-1].max() == 1:
+                    continue
+                frames, confidence = energies.argsort()[:shortest].sort().values, 0.5
+            looped = stft.inverse(spectrogram[:, frames[torch.arange(len(energies)) % len(frames)]], len(audio))
             gain = 10 ** (-torch.rand(()) * BACKGROUND_RANGE_DB / 20) / _sounding_level(magnitude(stft(looped))[None])
             self.pool.add(label, gain * looped[None], torch.tensor([confidence]))
 

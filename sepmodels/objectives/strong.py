@@ -9,10 +9,10 @@ from torch import Tensor
 from sepmodels import losses
 from sepmodels.augment import MixingOptions, augmented_mixture
 from sepmodels.batch import Batch
-from sepmodels.known_mixture import known_mixture
+from sepmodels.known_mixture import KnownMixture, known_mixture
 from sepmodels.objectives.base import Objective, SeparatorObjectiveOptions
 from sepmodels.separator import Separator
-from sepmodels.stft import magnitude
+from sepmodels.stft import peak
 from sepmodels.tagger import Tagger
 
 
@@ -49,17 +49,21 @@ class Strong(Objective[Batch]):
         self.register_buffer("priors", priors)
 
     def loss(self, batch: Batch, progress: float) -> Tensor:
-        stft, present = self.separator.stft, batch.stems.amax(dim=-1) > batch.stems.amin(dim=-1)
-        if self.training and self.options.augment and present.any():
-            mixture = augmented_mixture(batch.stems[present], present, self.separator, self.options.augment)
-        else:
-            mixture = known_mixture(stft(batch.stems.flatten(0, 1)), torch.ones_like(present), self.separator.bands)
-            if self.options.loss == "l1":
-                # It may hold a background that has no stem.
-                mixture = mixture._replace(magnitudes=self.separator.bands.magnitudes(magnitude(stft(batch.mixture))))
+        mixture = self._mix(batch)
         logits = self.separator.band_logits(mixture.magnitudes)
         weights = losses.class_weights(batch.activity, self.priors) if self.options.class_weights else None
         if self.options.loss == "cross_entropy":
             return losses.softmax_mask_loss(logits, mixture, self.options.si_sdr_weight * progress, weights)
         weights = torch.ones_like(batch.activity) if weights is None else weights
         return losses.magnitude_l1(self.separator.masks(logits), mixture.magnitudes, mixture.powers.sqrt(), weights)
+
+    def _mix(self, batch: Batch) -> KnownMixture:
+        """Whatever has no stem, such as a background, is mixed in as well, and is no output's target."""
+        sources = torch.cat([batch.stems, (batch.mixture - batch.stems.sum(dim=1))[:, None]], dim=1)
+        present = torch.maximum(sources.amax(dim=-1), -sources.amin(dim=-1)) > 1e-4 * peak(batch.mixture)
+        if self.training and self.options.augment and present.any():
+            mixture = augmented_mixture(sources[present], present, self.separator, self.options.augment)
+        else:
+            spectrograms = self.separator.stft(sources.flatten(0, 1))
+            mixture = known_mixture(spectrograms, torch.ones_like(present), self.separator.bands)
+        return KnownMixture(mixture.magnitudes, mixture.powers[:, :-1], mixture.alignments[:, :-1])

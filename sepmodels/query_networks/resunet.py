@@ -41,7 +41,7 @@ class Preactivated(nn.Module):
             hidden = self.film.modulate(self.norm(hidden), condition)
         else:
             # Both are fixed affine maps now, so one pass over the features does.
-            zero, one = (self.norm(condition.new_full((1, hidden.shape[1], 1, 1), value)) for value in (0, 1))
+            zero, one = (self.norm(self.norm.weight.new_full((1, hidden.shape[1], 1, 1), value)) for value in (0, 1))
             shift = self.film.modulate(zero, condition)
             hidden = torch.addcmul(shift.to(hidden.dtype), hidden, (one - zero).to(hidden.dtype))
         return self.convolution(F.leaky_relu_(hidden))

@@ -10,7 +10,7 @@ from sepmodels.classes import BACKGROUND
 from sepmodels.errors import WeaksepError
 from stages.audio import find_audio, open_audio
 from stages.corpora.base import Label, Recording
-from stages.corpora.matching import AudioIndex
+from stages.corpora.matching import AudioIndex, folder_of
 from stages.corpora.survey import Survey
 from stages.fanout import fan_out
 from stages.labels.records import LabelRow
@@ -73,11 +73,24 @@ def _match(folder: Path, rows: Sequence[LabelRow], survey: Survey, faults: list[
         by_name[row.file].append(row)
     index = AudioIndex(files)
     rows_of: dict[str, list[LabelRow]] = defaultdict(list)
+    audio_folders, spelled = set(map(folder_of, files)), {(folder_of(name), Path(name).stem) for name in by_name}
+
+    def elsewhere(name: str, file: str) -> bool:
+        """Recorders repeat their file names from site to site, so siteA/1.wav is not siteB/1.wav."""
+        wanted, actual = folder_of(name), folder_of(file)
+        differ = bool(wanted and actual and wanted != actual)
+        return differ and (wanted in audio_folders or (actual, Path(name).stem) in spelled)
+
     for name, named in by_name.items():
         place = named[0].place
         # The recording's own name may end as label files do, in _labels or the like.
         found = index.find(name) or (index.find(place.path.stem) if place.path.stem.startswith(Path(name).name) else [])
+        found = [file for file in found if not elsewhere(name, file)]
         if len(found) == 1:
+            if (others := rows_of[found[0]]) and folder_of(others[0].file) != folder_of(name):
+                survey.warnings.append(
+                    f"{place}: '{name}' and '{others[0].file}' are both taken for {found[0]}. Check their folders."
+                )
             rows_of[found[0]] += named
         elif found:
             faults.append(f"{place}: '{name}' could be {' or '.join(found[:3])}. Write its folder and extension too.")

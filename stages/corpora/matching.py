@@ -18,6 +18,11 @@ def _parts(file: str) -> tuple[str, ...]:
     return (*path.parent.parts, path.stem if names_audio(file) else path.name)
 
 
+def folder_of(file: str) -> str:
+    """The name of the folder that holds it, or nothing."""
+    return ("", *_parts(file))[-2].casefold()
+
+
 class AudioIndex:
     def __init__(self, files: Iterable[str]) -> None:
         self._by_stem: dict[str, list[str]] = defaultdict(list)

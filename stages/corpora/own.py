@@ -76,9 +76,8 @@ class OwnRecordings(Corpus, LabelOptions):
         survey = self.survey(seed, audio)
         print(survey.describe(), flush=True)
         if survey.errors:
-            raise WeaksepError(
-                "Mend the errors above, or leave those files and events out with -S corpus.skip_faulty=true."
-            )
+            skip = "" if self.skip_faulty else " -S corpus.skip_faulty=true leaves out faulty files and events."
+            raise WeaksepError(f"Mend the errors above.{skip}")
         return survey.recordings
 
     def clips(self, recording: Recording, audio: AudioOptions) -> Iterator[Clip]:

@@ -90,18 +90,17 @@ class ColumnChooser:
     def choose(self) -> Columns:
         options, names = self._options, set(map(plain, self._headings))
         file = self._file()
-        onset = self._single("onset", options.onset_column, "--onset-column")
-        offset = self._single("offset", options.offset_column, "--offset-column")
+        # UrbanSound8K's times say where the clip was cut from, not what happens in it.
+        untimed = options.onset_column == "none" or ("slice file name" in names and not options.onset_column)
+        onset = None if untimed else self._single("onset", options.onset_column, "--onset-column")
+        offset = None if untimed else self._single("offset", options.offset_column, "--offset-column")
         duration = next(iter(self._named("duration")), None)
-        if "slice file name" in names and not options.onset_column:
-            # UrbanSound8K's times say where the clip was cut from, not what happens in it.
-            onset = offset = None
-        elif onset is None and offset is not None and duration is not None:
+        # Beside a duration, an "offset" is how far into the file the event starts.
+        if onset is None and offset is not None and duration is not None and "offset" in plain(self._headings[offset]):
             onset, offset = offset, None
         if (onset is None) != (offset is None and (duration is None or onset is None)):
-            raise self._ambiguous(
-                "a start and an end time, but only one was found", "--onset-column and --offset-column"
-            )
+            flags = "--onset-column and --offset-column, or for tags --onset-column none"
+            raise self._ambiguous("a start and an end time, but only one was found", flags)
         split, source, file_offset = (
             next(iter(self._named(role)), None) for role in ("split", "source", "file_offset")
         )
@@ -157,9 +156,11 @@ class ColumnChooser:
             named = [index for index in named if index not in ticked]
         if named := [index for index in named if self._values[index]] or (named if not ticked else []):
             return self._one_family(named), False
-        if any(self._values[index] for index in ticked):
-            return ticked, True
         filled = [index for index in free if self._values[index] and (self._headings[index] or index)]
+        worded = [index for index in filled if index not in ticked and parse_seconds(self._values[index][0]) is None]
+        # A lone yes/no column beside one of words may as well be a remark on those.
+        if any(self._values[index] for index in ticked) and not (len(ticked) == 1 and worded):
+            return ticked, True
         if len(filled) == 1 or not self._has_rows:
             return filled, False
         if filled and self._families(filled) == 1 and not self._headings[filled[0]].startswith("column"):

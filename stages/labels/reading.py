@@ -16,21 +16,7 @@ from stages.labels.tables import LABEL_FILE_ENDING, TableReader
 from stages.labels.values import MISSING_MARKS, class_key, clean
 
 # In a folder, these are never labels. Every other file is tried, whatever it is called.
-OTHER_SUFFIXES = {
-    ".md",
-    ".pdf",
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".html",
-    ".docx",
-    ".py",
-    ".ini",
-    ".db",
-    ".aup3",
-    ".yaml",
-    ".log",
-}
+OTHER_SUFFIX = re.compile(r"\.(md|pdf|png|jpe?g|html|docx|py|ini|db|aup3|log|(?<!metadata\.)yaml)$", re.IGNORECASE)
 OTHER_NAMES = (
     "readme",
     "license",
@@ -88,17 +74,23 @@ def _read_grid(path: Path, options: LabelOptions, notes: list[str]) -> Grid:
 def _read_folder(folder: Path, options: LabelOptions, labels: Labels) -> None:
     files = [path for path in visible_files(folder) if not AUDIO_SUFFIX.fullmatch(path.suffix)]
     for path in files:
-        if path.suffix.lower() in OTHER_SUFFIXES or path.name.lower().startswith(OTHER_NAMES):
+        if OTHER_SUFFIX.search(path.name) or path.name.lower().startswith(OTHER_NAMES):
             labels.notes.append(f"{path} was not read as labels.")
             continue
         own = LABEL_FILE_ENDING.sub("", path.name) or path.name
+        try:
+            rows = _read_file(path, options, labels.notes)
+        except WeaksepError as error:
+            raise WeaksepError(f"{error} If it is no label file, move it out of {folder}.") from error
         # Audacity writes an empty file for a track without labels.
-        for row in _read_file(path, options, labels.notes) or [LabelRow(own, "", None, None, Place(path))]:
+        for row in rows or [LabelRow(own, "", None, None, Place(path))]:
             # The subfolder tells recordings of one name apart.
             labels.rows.append(
                 row._replace(file=(path.parent.relative_to(folder) / own).as_posix()) if row.file == own else row
             )
-    if not labels.rows:
+    if not any(row.label for row in labels.rows) and (not labels.rows or find_audio(folder)):
+        labels.notes += [f"{row.place.path} holds no labels." for row in labels.rows]
+        labels.rows = []
         _read_class_folders(folder, labels)
 
 

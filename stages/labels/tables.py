@@ -12,12 +12,12 @@ from stages.labels import values
 from stages.labels.columns import ColumnChooser, split_header
 from stages.labels.limits import LONGEST_LABEL
 from stages.labels.records import Grid, LabelOptions, LabelRow, Place, Row
-from stages.labels.vocabulary import SECONDS_PER_UNIT, plain
+from stages.labels.vocabulary import SECONDS_PER_UNIT, plain, recognise
 
 SPLIT_NAMES: dict[str, Split] = {
     **dict.fromkeys(("train", "training"), "train"),
     **dict.fromkeys(("val", "valid", "validation", "validate"), "validation"),
-    **dict.fromkeys(("test", "testing", "eval", "evaluation"), "test"),
+    **dict.fromkeys(("test", "testing", "eval", "evaluation", "holdout"), "test"),
 }
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|REF!|VALUE!|DIV/0!|NUM!|NULL!)")
 # What Raven, BirdNET and people add to a recording's name to name its label file.
@@ -46,9 +46,11 @@ class TableReader:
             for item in self._sure_items(cell)
         }
         if columns.ticked:
-            notes.append(
-                f"{path}: took these 0/1 columns as classes: {', '.join(self._headings[i] for i in columns.labels)}."
-            )
+            taken = [self._headings[index] for index in columns.labels]
+            notes.append(f"{path}: took these 0/1 columns as classes: {', '.join(taken)}.")
+            others = [name for i, name in enumerate(self._headings) if i != columns.file and not recognise(name)[0]]
+            if left := [name for name in others if name and name not in taken]:
+                notes.append(f"{path}: left out {', '.join(left)}. A class's column holds only 0 and 1, not counts.")
 
     def rows(self) -> Iterator[LabelRow]:
         columns = self._columns
@@ -57,7 +59,9 @@ class TableReader:
         for row in self._rows:
             place = Place(self._path, row.number)
             file, labels, times = self._file(row), self._labels(row), self._times(row)
-            split = SPLIT_NAMES.get(self._cell(row, columns.split).casefold())
+            split = SPLIT_NAMES.get((named := self._cell(row, columns.split)).casefold())
+            if named and not split:
+                self._notes.append(f"{self._path}: '{named}' is not train, validation or test, so its split is drawn.")
             if not labels and times[0] is not None:
                 self._notes.append(f"{place}: the event has no label, and counts as background. Label it or delete it.")
             for label in labels or [""]:
@@ -182,6 +186,8 @@ class TableReader:
         cell, heading, unit = self._cell(row, index), self._headings[index], self._units[index]
         if unit.startswith(("sample", "frame")):
             raise WeaksepError(f"{self._path}: '{heading}' counts {unit}. Give times in seconds.")
+        if SECONDS_PER_UNIT.get(unit, 1.0) < 1 and re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
+            raise self._fault(row, f"the comma in '{cell}' may mark thousands or decimals. Write it without one.")
         if (seconds := values.parse_seconds(cell, SECONDS_PER_UNIT.get(unit, 1.0))) is None:
             raise self._fault(
                 row, f"'{cell[:40]}' under '{heading}' is no time. Write seconds (12.5) or minutes:seconds (1:02.5)."

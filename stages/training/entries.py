@@ -44,7 +44,6 @@ class DetectorEntry(Entry):
     log_mel: LogMelOptions = LogMelOptions()
     mixup_alpha: float = Field(1.0, ge=0)
     spec_augment: bool = True
-    training: TrainingOptions = TrainingOptions(balanced=True)
 
     @model_validator(mode="after")
     def _bands_fit(self) -> Self:

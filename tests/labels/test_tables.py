@@ -227,3 +227,37 @@ def test_numbered_audacity_labels_are_no_ticks(read):
 def test_an_audioset_list_that_a_spreadsheet_saved(read):
     text = '# YTID; start_seconds; end_seconds; positive_labels;\n--PJHxphWEs;30;40;" ""/m/09x0r";"/t/d1"""'
     assert read(text) == [("--PJHxphWEs", "/m/09x0r", None, None), ("--PJHxphWEs", "/t/d1", None, None)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("file,label,end,duration\na.wav,dog,10,2", "only one was found"),
+        ('file,label,start (ms),end (ms)\na.wav,dog,"1,500","12,250"', "thousands or decimals"),
+        ("file,animal,usable\na.wav,owl,yes\nb.wav,frog,no", "'animal', 'usable'"),
+    ],
+)
+def test_what_could_be_read_two_ways_is_refused(text, message, read):
+    with pytest.raises(WeaksepError, match=message):
+        read(text)
+
+
+def test_a_recording_s_own_start_time_can_be_set_aside(read):
+    text = "file,tags,start time\na.wav,dog; wood thrush,06:30\nb.wav,dog,07:00"
+    with pytest.raises(WeaksepError, match="--onset-column none"):
+        read(text)
+    assert read(text, onset_column="none") == TAGS
+
+
+def test_counts_and_unknown_splits_are_noted(tmp_path):
+    (tmp_path / "labels.csv").write_text("file,owl,frog,bat,split\na.wav,1,3,0,dev\nb.wav,0,5,1,test")
+    notes = "\n".join(read_labels(tmp_path / "labels.csv", LabelOptions()).notes)
+    assert "left out frog." in notes
+    assert "'dev' is not train" in notes
+
+
+def test_an_empty_stray_file_does_not_hide_a_folder_per_class(tmp_path):
+    for name in ("owl/a.wav", "frog/b.wav", "notes.txt"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    assert understood(tmp_path) == [("frog/b.wav", "frog", None, None), ("owl/a.wav", "owl", None, None)]

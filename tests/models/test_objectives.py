@@ -130,3 +130,22 @@ def test_the_background_is_pooled_from_untagged_stretches_alone(separator):
     assert objective.pool.added.tolist() == [1, 0, 1]
     spectrum = torch.fft.rfft(objective.pool.audio[2, 0].float()).abs()
     assert spectrum[1400:1600].max() < 0.01 * spectrum.max()
+
+
+def test_neither_padding_nor_an_event_s_last_window_passes_for_background(separator):
+    separator.spec = separator.spec.model_copy(update={"classes": ("dog", "rain", "background")})
+    audio, activity = torch.from_numpy(tone(3000, 0.5)).clone(), torch.zeros(1, 3, 33)
+    audio[2100:] = 0
+    activity[0, 0, :9] = activity[0, 2] = 1
+    objective = RemixOptions().build(separator, PRIORS, None).train()
+    objective.loss(Batch(audio[None], activity, torch.zeros(1, 0, 8000)), 0)
+    assert objective.pool.added.tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize("training", [True, False])
+def test_strong_hears_a_background_that_has_no_stem(training, separator, batch):
+    objective, heard = StrongOptions().build(separator, PRIORS, None).train(training), []
+    separator.network.register_forward_pre_hook(lambda _, inputs: heard.append(inputs[0].mean(dim=2).max()))
+    for hum in (0, 20):
+        objective.loss(batch._replace(mixture=batch.mixture + hum * torch.from_numpy(tone(300, 0.5))), 0)
+    assert heard[1] > 3 * heard[0]

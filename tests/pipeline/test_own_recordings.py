@@ -149,3 +149,11 @@ def test_from_own_recordings_to_stems(corpus, tmp_path):
     shell("weaksep", "separate", corpus.audio / "0.wav", "--all", "--events", cwd=workspace.root)
     written = {path.name for path in (workspace.root / "separated" / "0").iterdir()}
     assert written == {"%2E.%2Fdog.wav", "%3Cb%3E$x^$.wav", "background.wav", "events.selections.txt"}
+
+
+def test_a_missing_file_s_labels_do_not_go_to_its_namesake_at_another_site(corpus):
+    write(corpus.audio / "south" / "take.wav", noise(9000, seed=99), 8000)
+    add_rows(corpus, "north/take.wav,chainsaw,,", "south/take.wav,../dog,,")
+    survey = corpus.survey(0, SECOND)
+    assert [error for error in survey.errors if "'north/take.wav' is missing" in error]
+    assert "chainsaw" not in {label.label for recording in survey.recordings for label in recording.labels}

@@ -73,3 +73,9 @@ def test_the_manual_names_every_setting_and_recipe():
     manual, schema = (templates() / "docs" / "settings.md").read_text(), Settings.model_json_schema()
     keys = {key for group in schema["$defs"].values() for key in group.get("properties", ())}
     assert [name for name in (*keys, *recipe_names()) if f"`{name}`" not in manual] == []
+
+
+def test_detectors_stay_balanced_unless_told_otherwise():
+    detector = "taggers.panns={learns_from: clip_labels, network: {name: cnn6}, training: {max_steps: 5}}"
+    assert settings_with(detector).tagger("panns").training.balanced
+    assert not settings_with(detector, "training.balanced=false").tagger("panns").training.balanced

@@ -9,7 +9,7 @@ LabelColumns = Annotated[
     list[str] | None,
     Option("--label-column", metavar="NAME", help="A column of labels, or a class's 0/1 column. Repeatable."),
 ]
-OnsetColumn = Annotated[str | None, Option(metavar="NAME", help="The column of start times.")]
+OnsetColumn = Annotated[str | None, Option(metavar="NAME", help="The column of start times, or `none`.")]
 OffsetColumn = Annotated[str | None, Option(metavar="NAME", help="The column of end times.")]
 ListSeparator = Annotated[
     str | None, Option(metavar="TEXT", help="What stands between the labels in a cell, or `none`.")

@@ -12,8 +12,6 @@ from typer import Argument, Option
 from stages.workspace import RECIPE_RUNS, Workspace
 from weaksep.commands.pipeline import Dask, Recipe, use_dask
 
-HEADER = "# `weaksep sweep` writes this file anew for each point.\n"
-
 
 def sweep(
     name: Annotated[
@@ -25,7 +23,7 @@ def sweep(
     recipe: Recipe = None,
     dask: Dask = None,
 ) -> None:
-    """Run a grid of settings in runs/sweep, and compare the results. This workspace stays as it is."""
+    """Run a grid of settings in runs/sweep or runs/NAME, and compare the results. This workspace stays as it is."""
     from flows.launch import run_flow
     from stages.params import anchor_paths, read_yaml, recipe_params, write_yaml
     from stages.sweeps import grid, named_sweep
@@ -41,7 +39,7 @@ def sweep(
     for point in points:
         anchor_paths(point.params, Path.cwd() if recipe else home.root, workspace.root)
 
-    with opened(workspace, points[0].params, rewrite=True, header=HEADER):
+    with opened(workspace, points[0].params, rewrite=True, header=""):
         share_cache(workspace)
         shutil.rmtree(workspace.root / "points", ignore_errors=True)
         (table := workspace.root / "sweep.csv").unlink(missing_ok=True)

@@ -35,6 +35,9 @@ def separate_files(model: AnySeparator, inputs: Sequence[Path], out: Path, reque
     folders, complaints = plan_outputs(inputs, out)
     for complaint in complaints:
         _complain(complaint)
+    for path, folder in folders.items():
+        if folder.name != path.stem:
+            print(f"The stems of {path} go to {folder}.", file=sys.stderr)
     if request.level:
         folders = {path: folder / f"level={request.level}" for path, folder in folders.items()}
     done = 0
@@ -44,8 +47,10 @@ def separate_files(model: AnySeparator, inputs: Sequence[Path], out: Path, reque
             for job, parts in groupby(separate_chunks(splitter, chunks), key=lambda result: result[0].owner):
                 try:
                     done += _write(job, parts, lambda share, name: advance(share / len(folders), name))
-                except (WeaksepError, OSError) as error:
+                except WeaksepError as error:
                     _complain(error)
+                except OSError as error:
+                    _complain(f"The stems of {job.source.path} cannot be written ({error}). Choose another --out.")
     return done, len(folders) - done + len(complaints)
 
 
