@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 EXPERIMENT = "weaksep"
+# Without this, the UI opens its pages for language models.
+EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 PIPELINE_TAG = "weaksep.pipeline"
 # The outbox tries again by itself, so MLflow need not.
 DEFAULTS = {
@@ -43,7 +45,7 @@ def connect(workspace: Workspace) -> tuple["MlflowClient", str]:
         if experiment := client.get_experiment_by_name(name):
             return client, experiment.experiment_id
         return client, client.create_experiment(
-            name, None if uri.startswith("http") else (workspace.state / "artifacts").as_uri()
+            name, None if uri.startswith("http") else (workspace.state / "artifacts").as_uri(), EXPERIMENT_TAGS
         )
 
 

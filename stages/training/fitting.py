@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import lightning
-from lightning.fabric.plugins.environments import LightningEnvironment
+from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 
 from sepmodels.allocator import keep_freed_memory
