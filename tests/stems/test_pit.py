@@ -105,7 +105,8 @@ def test_si_snr_as_defined():
 def test_outputs_keep_their_order_from_chunk_to_chunk_and_sum_to_the_input(separator):
     def shuffling(magnitudes):
         logits = torch.zeros(len(magnitudes), 3, *magnitudes.shape[1:])
-        logits[:, 0, :30] = logits[:, 1, 30:100] = logits[:, 2, 100:] = 30
+        low, high = separator.bands.of_bin[[30, 100]]
+        logits[:, 0, :low] = logits[:, 1, low:high] = logits[:, 2, high:] = 30
         return torch.stack([each[torch.randperm(3)] for each in logits])
 
     separator.network.forward = shuffling
