@@ -173,6 +173,9 @@ def test_a_folder_per_class(tmp_path):
         (b"RIFF\0\0\0\0WAVE", "binary data"),
         ("file,label\n", "holds no labels"),
         ("", "holds no labels"),
+        ("file,label,end,duration\na.wav,dog,10,2", "only one was found"),
+        ('file,label,start (ms),end (ms)\na.wav,dog,"1,500","12,250"', "thousands or decimals"),
+        ("file,animal,usable\na.wav,owl,yes\nb.wav,frog,no", "'animal', 'usable'"),
     ],
 )
 def test_unclear_files_name_the_cause_and_the_remedy(content, message, read):
@@ -227,19 +230,6 @@ def test_numbered_audacity_labels_are_no_ticks(read):
 def test_an_audioset_list_that_a_spreadsheet_saved(read):
     text = '# YTID; start_seconds; end_seconds; positive_labels;\n--PJHxphWEs;30;40;" ""/m/09x0r";"/t/d1"""'
     assert read(text) == [("--PJHxphWEs", "/m/09x0r", None, None), ("--PJHxphWEs", "/t/d1", None, None)]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("file,label,end,duration\na.wav,dog,10,2", "only one was found"),
-        ('file,label,start (ms),end (ms)\na.wav,dog,"1,500","12,250"', "thousands or decimals"),
-        ("file,animal,usable\na.wav,owl,yes\nb.wav,frog,no", "'animal', 'usable'"),
-    ],
-)
-def test_what_could_be_read_two_ways_is_refused(text, message, read):
-    with pytest.raises(WeaksepError, match=message):
-        read(text)
 
 
 def test_a_recording_s_own_start_time_can_be_set_aside(read):
