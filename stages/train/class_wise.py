@@ -56,6 +56,7 @@ def train_class_wise(
         classes=outputs,
         ordered=not unordered,
         clip_samples=info.clip_samples,
+        ontology=() if unordered else info.ontology,
     )
     separator, _ = starting_separator(entry, spec, info.ontology)
 

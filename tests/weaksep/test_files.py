@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from sepmodels.base.classes import Node
 from sepmodels.base.device import half_precision
 from sepmodels.base.errors import WeaksepError
 from sepmodels.inference import streaming
@@ -52,6 +53,18 @@ def test_only_and_remove_are_each_other_s_complement(stems, recording):
     written = stems(only=["Dog"], remove=["dog"], audio_format="flac")
     assert set(written) == {"dog.flac", "without_dog.flac"}
     np.testing.assert_allclose(sum(written.values()), soundfile.read(recording)[0], atol=1e-5)
+
+
+def test_a_node_of_the_ontology_stands_for_the_classes_under_it(separator, stems, recording):
+    separator.spec = separator.spec.model_copy(update={"ontology": (Node("/m/1", "Loud, shrill", ("dog", "siren")),)})
+    alone = stems(every_class=True)
+    written = stems(only=["shrill", "RAIN"], remove=["/m/1"])
+    np.testing.assert_allclose(written["Loud, shrill.wav"], alone["dog.wav"] + alone["siren.wav"], atol=1e-6)
+    np.testing.assert_allclose(written["rain.wav"], alone["rain.wav"], atol=1e-6)
+    rest = soundfile.read(recording)[0] - written["Loud, shrill.wav"]
+    np.testing.assert_allclose(written["without_Loud, shrill.wav"], rest, atol=1e-5)
+    with pytest.raises(WeaksepError, match="Did you mean 'Loud, shrill'"):
+        stems(only=["Lod, shrill"])
 
 
 @pytest.mark.parametrize("asked", [{"only": ["rain"]}, {"remove": ["rain"]}, {"every_class": True}])

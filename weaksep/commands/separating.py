@@ -17,7 +17,9 @@ def separate(
     model: ModelChoice = None,
     out: Annotated[Path, Option(metavar="DIR", help="Stems go to DIR/<input's name>/<class>.wav.")] = Path("separated"),
     every_class: Annotated[bool, Option("--all", help="Also write the classes that were found absent.")] = False,
-    only: Annotated[list[str] | None, Option(metavar="CLASS", help="Write just this class. Repeatable.")] = None,
+    only: Annotated[
+        list[str] | None, Option(metavar="CLASS", help="Write just this class, or node of the ontology. Repeatable.")
+    ] = None,
     remove: Annotated[
         list[str] | None, Option(metavar="CLASS", help="Write the input without this class. Repeatable.")
     ] = None,

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sepmodels.base.classes import BACKGROUND
+from sepmodels.base.classes import BACKGROUND, Node
 from sepmodels.base.errors import WeaksepError
 from sepmodels.files.model_file import AnySeparator
 from sepmodels.inference.allowance import Allowance
@@ -55,7 +55,7 @@ def make_plan(model: AnySeparator, request: Request, known: Known) -> Plan:
         return _query_plan(model, request, known)
     if request.like or request.level:
         raise WeaksepError("--like and --level need a query separator. Give one with --model, or use --only.")
-    return _fixed(model, request, known, ClassWiseConstraint(model) if known else None)
+    return _fixed(model, request, known, ClassWiseConstraint(model) if known else None, model.spec.ontology)
 
 
 def _query_plan(model: QuerySeparator, request: Request, known: Known) -> Plan:
@@ -91,8 +91,10 @@ def _asking(model: QuerySeparator, request: Request, targets: Sequence[Target]) 
     return Gated(model, gated)
 
 
-def _fixed(splitter: Splitter, request: Request, known: Known, constraint: Constraint | None) -> Plan:
-    unlabelled = Planned(splitter, Outputs(splitter.spec.classes, request))
+def _fixed(
+    splitter: Splitter, request: Request, known: Known, constraint: Constraint | None, nodes: Sequence[Node] = ()
+) -> Plan:
+    unlabelled = Planned(splitter, Outputs(splitter.spec.classes, request, nodes=nodes))
     if constraint:
         constraint.check(row.label for rows in known.values() for row in rows)
 
@@ -100,7 +102,7 @@ def _fixed(splitter: Splitter, request: Request, known: Known, constraint: Const
         if not constraint or (rows := known.get(source.path)) is None:
             return unlabelled
         asked, allowance, named = constraint.apply(rows)
-        return Planned(asked, Outputs(asked.spec.classes, request, named), allowance, rows)
+        return Planned(asked, Outputs(asked.spec.classes, request, named, nodes), allowance, rows)
 
     return plan
 

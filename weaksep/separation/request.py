@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from sepmodels.base.classes import BACKGROUND
+from sepmodels.base.classes import BACKGROUND, Node
 from sepmodels.base.errors import WeaksepError, suggest
+from sepmodels.base.ontology import Ontology
 from stages.data.filenames import distinct, file_stem
 
 
@@ -32,14 +33,16 @@ class Request:
 class Outputs:
     """Rows are those of `separate_chunks`: the model's classes, then the remainder."""
 
-    def __init__(self, classes: Sequence[str], request: Request, known: Iterable[str] | None = None) -> None:
-        """`known` are the classes that the recording holds, if its labels say so."""
-        self.request = request
+    def __init__(
+        self, classes: Sequence[str], request: Request, known: Iterable[str] | None = None, nodes: Sequence[Node] = ()
+    ) -> None:
+        """`known` are the classes that the recording holds, if its labels say so. `nodes` name groups of classes."""
+        self.request, self._nodes = request, nodes
         self.labels = [*classes, BACKGROUND]
         self._certain = self.labels if request.every_class else None if known is None else list(known)
-        names = list(dict.fromkeys([BACKGROUND, *classes]))
+        self._only, self._remove = (dict(map(self._group, asked)) for asked in (request.only, request.remove))
+        names = list(dict.fromkeys([BACKGROUND, *classes, *self._only]))
         self.file_stems = dict(zip(names, distinct(map(file_stem, names)), strict=True))
-        self._only, self._remove = (list(map(self._known, asked)) for asked in (request.only, request.remove))
 
     def files(self, sounding: Iterable[str]) -> dict[str, list[int]]:
         """File stem -> rows. In a partition, the background comes last and takes in the absent classes."""
@@ -47,10 +50,10 @@ class Outputs:
             shown = set(sounding if self._certain is None else self._certain) - {BACKGROUND}
             files = {self.file_stems[label]: self._rows({label}) for label in self.labels if label in shown}
             return files | {BACKGROUND: self._rows(set(self.labels) - shown)}
-        files = {self.file_stems[label]: self._rows({label}) for label in self._only}
+        files = {self.file_stems[name]: self._rows(labels) for name, labels in self._only.items()}
         if self._remove:
             name = distinct([*self.file_stems.values(), file_stem("without_" + "_".join(self._remove))])[-1]
-            files[name] = self._rows(set(self.labels) - set(self._remove))
+            files[name] = self._rows(set(self.labels).difference(*self._remove.values()))
         return files
 
     @property
@@ -60,15 +63,18 @@ class Outputs:
 
     def listed(self, label: str) -> bool:
         """Whether the events file names this class."""
-        return label != BACKGROUND and (not self._only or label in self._only)
+        return label != BACKGROUND and (not self._only or any(label in each for each in self._only.values()))
 
     def _rows(self, labels: set[str]) -> list[int]:
         return [row for row, label in enumerate(self.labels) if label in labels]
 
-    def _known(self, name: str) -> str:
-        matches = (
-            [name] if name in self.labels else [label for label in self.labels if label.casefold() == name.casefold()]
-        )
-        if not matches:
-            raise WeaksepError(f"The model has no class '{name}'. {suggest(name, self.file_stems)}")
-        return matches[0]
+    def _group(self, name: str) -> tuple[str, set[str]]:
+        """What a name stands for, as the model spells it: a class, or else a node and the classes under it."""
+        alike = [label for label in self.labels if label.casefold() == name.casefold()]
+        if alike:
+            return (label := name if name in alike else alike[0]), {label}
+        if not self._nodes:
+            raise WeaksepError(f"The model has no class '{name}'. {suggest(name, dict.fromkeys(self.labels))}")
+        node = (ontology := Ontology(self._nodes, self.labels)).find(name)
+        spelling = node if node in self.labels else ontology.name(node)
+        return spelling, {self.labels[row] for row in ontology.classes_under(node)}

@@ -7,7 +7,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from sepmodels.base.classes import BACKGROUND
+from sepmodels.base.classes import BACKGROUND, Node
 from sepmodels.base.options import Options
 from sepmodels.dsp.bands import Bands
 from sepmodels.dsp.stft import Stft, StftOptions, level, power
@@ -31,6 +31,8 @@ class SeparatorSpec(Options):
     ordered: bool = True
     """If false, the classes are only numbered outputs, and any source may come out of any."""
     presence: Presence | None = None
+    ontology: tuple[Node, ...] = ()
+    """The nodes above its classes, by which several can be asked for at once."""
 
     @property
     def named_classes(self) -> tuple[str, ...]:

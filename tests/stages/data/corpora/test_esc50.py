@@ -6,6 +6,7 @@ import pytest
 
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.ontology import Ontology
+from sepmodels.files.model_file import read_spec
 from stages.data.corpora.esc50 import NODES, Esc50
 from stages.data.dataset.manifests import read_manifest
 from stages.data.dataset.reader import Clips
@@ -39,6 +40,8 @@ def test_the_published_layouts_are_ingested_with_speakers_kept_apart(tmp_path, m
     assert set(splits[2].column("source").to_pylist()) == {"500", "5049", "speaker 3"}
     info = read_manifest(workspace.outputs / "corpus" / "audio").info
     assert Ontology(info.ontology, info.classes).classes_under("top") == [0]
+    run_stages(workspace, "synthesize", "train@remix")
+    assert read_spec(workspace.model("remix")).ontology == info.ontology
 
 
 def test_the_real_clips_agree_with_their_table_and_lie_in_audiosets_ontology(data):
