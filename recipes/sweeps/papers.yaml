@@ -18,14 +18,14 @@ pishdadian-table-8: # The weight of the mixture loss
     - "taggers.frame.network={name: rnn},{name: crnn, widths: [32, 64, 128], units: 100, strided: false}"
     - "separators.critic_frame.objective.alpha=0,10,100,1000,10000"
 
-pishdadian-table-9: # Mel bands. The CRNN on linear frequencies is the recipe itself.
+pishdadian-table-9: # Mel bands, and linear frequencies
   recipe: pishdadian-urbansound8k
   set:
     - "~separators.strong"
     - "~separators.critic_clip"
     - "~taggers.clip"
     - "taggers.frame.network={name: rnn},{name: crnn, widths: [32, 64, 128], units: 100, strided: false}"
-    - "taggers.frame.network.mel_bands=10,20,30,40,56"
+    - "taggers.frame.network.mel_bands=10,20,30,40,56,null"
 
 pishdadian-table-10: # Window sizes
   recipe: pishdadian-urbansound8k

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
 from sepmodels.metrics.ratios import si_sdr
-from stages.data.dataset.manifests import read_manifest
 from stages.data.dataset.reader import Clips
 from stages.evaluate.cases import Case
 from stages.runtime.workspace import Workspace
@@ -19,21 +17,13 @@ from stages.synthesize.native import render
 from stages.synthesize.scenes import SceneDrawer
 
 
-def scene_options(workspace: Workspace) -> SynthesizeOptions:
-    """The stage need not list these among its settings: any change to them reaches it through the stored scenes."""
-    options = SynthesizeOptions.model_validate(read_yaml(workspace.params)["synthesize"])
-    if options.style != "poisson" or not read_manifest(workspace.outputs / "corpus" / "audio").info.isolated:
-        raise WeaksepError(
-            "evaluate.mean_events needs scenes that are synthesized from single sounds, with synthesize.style set to "
-            "poisson. Set evaluate.mean_events to []."
-        )
-    return options
-
-
 class RedrawnScenes(Clips):
     def __init__(self, workspace: Workspace, mean_events: float, seed: int) -> None:
         super().__init__(workspace.outputs, "test", "stems")
-        options = scene_options(workspace).model_copy(update={"mean_events": mean_events})
+        # The stage need not list these among its settings: any change to them reaches it through the stored scenes.
+        options = SynthesizeOptions.model_validate(
+            read_yaml(workspace.params)["synthesize"] | {"mean_events": mean_events}
+        )
         drawer = SceneDrawer(workspace.outputs / "corpus", "test", options, seed)
         self._rendered = lru_cache(maxsize=1)(lambda index: render(drawer.draw(index), drawer.info))
 

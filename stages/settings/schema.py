@@ -67,6 +67,15 @@ class Settings(Options):
                     raise WeaksepError(f"{group}.{name}.{key}: {error}") from error
 
     @model_validator(mode="after")
+    def _scenes_can_be_drawn_again(self) -> Self:
+        if self.evaluate.mean_events and not (self.corpus.isolated and self.synthesize.style == "poisson"):
+            raise ValueError(
+                "evaluate.mean_events needs scenes that are synthesized from single sounds, with synthesize.style set "
+                "to poisson; set it to []"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _entries_can_run(self) -> Self:
         for name, mined in self.anchors.items():
             mined.check_upstream(f"anchors.{name}", self.taggers)

@@ -11,6 +11,7 @@ from sepmodels.metrics.ratios import si_sdr
 from sepmodels.objectives.adversarial_pit import DISCRIMINATORS, AdversarialPitOptions
 from sepmodels.objectives.classifying import Tagging
 from sepmodels.objectives.critic import CriticOptions
+from sepmodels.objectives.detecting import Detecting
 from sepmodels.objectives.discriminative import DiscriminativeOptions
 from sepmodels.objectives.nmf import NmfObjectiveOptions
 from sepmodels.objectives.pit import PitOptions
@@ -18,6 +19,7 @@ from sepmodels.objectives.remix import RemixOptions
 from sepmodels.objectives.strong import StrongOptions
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from sepmodels.taggers.classifiers.model import TaggerSpec
+from sepmodels.taggers.detectors.model import DetectorSpec
 
 SAMPLES, FRAMES, PRIORS = 512, 17, torch.full((3,), 0.6)
 FRONT_END = {"stft": {"window_samples": 64, "hop_samples": 32}, "rate_hz": 16000, "classes": ("low", "middle", "high")}
@@ -50,7 +52,7 @@ def train(objective, steps, with_stems=False, rate=0.02, only=None):
 @cache
 def trained_tagger(learns_from, **network):
     torch.manual_seed(0)
-    network = {"name": "crnn", "widths": (4, 4, 4), "units": 8} | network
+    network = {"units": 8} | (network if "name" in network else {"name": "crnn", "widths": (4, 4, 4)} | network)
     tagger = TaggerSpec(network=network, learns_from=learns_from, **FRONT_END).build()
     return train(Tagging(tagger, PRIORS, True, 0), 50).tagger
 
@@ -109,10 +111,23 @@ def test_a_discriminator_learns_to_score_sources_above_estimates():
     assert judge(real, mixture).mean() > judge(estimates, mixture).mean() + 0.5
 
 
-@pytest.mark.parametrize("network", [{}, {"mel_bands": 10}], ids=["linear", "mel"])
+@pytest.mark.parametrize(
+    "network", [{}, {"mel_bands": 10}, {"name": "rnn", "mel_bands": 10}, {"name": "rnn", "mel_bands": None}], ids=str
+)
 def test_a_tagger_learns_to_tag(network):
     logits, targets = trained_tagger("frame_labels", **network).logits_and_targets(scenes(40))
     assert ((logits > 0) == targets).float().mean() > 0.95
+
+
+def test_a_detector_learns_to_tag():
+    torch.manual_seed(0)
+    network = {"name": "cnn6", "width": 0.1, "dropout": 0, "head": "linear_softmax"}
+    log_mel = {"window_samples": 128, "hop_samples": 16, "bands": 32}
+    spec = DetectorSpec(
+        network=network, log_mel=log_mel, rate_hz=16000, classes=FRONT_END["classes"], clip_samples=SAMPLES
+    )
+    logits, targets = train(Detecting(spec.build(), 0.1, True), 100, rate=0.01).detector.logits_and_targets(scenes(40))
+    assert ((logits > 0) == targets).float().mean() > 0.85
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,5 @@
-import pytest
 from pytest import approx
 
-from sepmodels.base.errors import WeaksepError
-from stages.evaluate.densities import scene_options
 from stages.tracking.dvc_files import read_json
 from tests.support.pipelines import change, run_stages
 
@@ -14,9 +11,3 @@ def test_scenes_drawn_again_equal_the_stored_ones_at_their_own_density_and_are_h
     stored, own, crowded = (metrics[key] for key in ("stems", "2 events a scene", "12 events a scene"))
     assert own == approx({"mixture SI-SDR": stored["input_si_sdr"], "SI-SDRi": stored["si_sdri_mean"]}, abs=0.02)
     assert crowded["mixture SI-SDR"] < own["mixture SI-SDR"] - 2
-
-
-def test_scenes_without_a_density_are_refused(workspace):
-    change(workspace, "synthesize.style=fuss")
-    with pytest.raises(WeaksepError, match=r"Set evaluate\.mean_events to \[\]"):
-        scene_options(workspace)

@@ -47,6 +47,12 @@ def test_bad_settings_name_the_key_and_the_remedy(override, message):
         settings_with(override)
 
 
+@pytest.mark.parametrize("scenes", ["synthesize.style=fuss", "corpus={name: mir1k}"])
+def test_other_densities_are_refused_for_scenes_that_have_none(scenes):
+    with pytest.raises(WeaksepError, match=r"evaluate\.mean_events needs .* set it to \[\]"):
+        settings_with(scenes, "evaluate.mean_events=[5]")
+
+
 def test_an_entry_overrides_only_the_training_keys_that_it_sets():
     training = settings_with("separators.*.training.max_steps=9").separator("critic").training
     assert (training.max_steps, training.batch_size) == (9, 2)

@@ -1,4 +1,4 @@
-"""The RNN classifier of Pishdadian 2020, Section II-F, on mel magnitudes."""
+"""The RNN classifier of Pishdadian 2020, Section II-F, on mel or linear-frequency magnitudes."""
 
 from typing import ClassVar, Literal
 
@@ -6,7 +6,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from sepmodels.base.options import Options
-from sepmodels.dsp.mel import mel_filters
+from sepmodels.dsp.mel import MelMagnitudes
 
 
 class RnnOptions(Options):
@@ -14,8 +14,8 @@ class RnnOptions(Options):
 
     name: Literal["rnn"] = "rnn"
     """The RNN classifier of Pishdadian 2020: bidirectional LSTMs over mel bands."""
-    mel_bands: int = Field(40, ge=1)
-    """The bands of its input."""
+    mel_bands: int | None = Field(40, ge=1)
+    """The bands of its input. With `null`, it hears every bin (Table IX)."""
     layers: int = Field(2, ge=1)
     """LSTM layers."""
     units: int = Field(100, ge=1)
@@ -26,17 +26,19 @@ class RnnOptions(Options):
 
 
 class Rnn(nn.Module):
-    filters: Tensor
+    filters: Tensor | None
 
     def __init__(self, options: RnnOptions, freqs: int, classes: int, rate_hz: int) -> None:
         super().__init__()
-        filters = mel_filters(options.mel_bands, freqs, rate_hz)
-        # Unit area keeps wide bands from saturating the gates.
-        self.register_buffer("filters", filters / filters.sum(dim=1, keepdim=True).clamp_min(1e-6))
-        self.recurrent = nn.LSTM(options.mel_bands, options.units, options.layers, batch_first=True, bidirectional=True)
+        # Unit area keeps wide bands from saturating the gates. The filters are stored, as in every earlier file.
+        self.register_buffer(
+            "filters", MelMagnitudes(bands, freqs, rate_hz).filters if (bands := options.mel_bands) else None
+        )
+        self.recurrent = nn.LSTM(bands or freqs, options.units, options.layers, batch_first=True, bidirectional=True)
         self.head = nn.Linear(2 * options.units, classes)
 
     def forward(self, magnitudes: Tensor) -> Tensor:
-        hidden, _ = self.recurrent((self.filters @ magnitudes).transpose(1, 2))
+        bands = magnitudes if self.filters is None else self.filters @ magnitudes
+        hidden, _ = self.recurrent(bands.transpose(1, 2))
         logits: Tensor = self.head(hidden)
         return logits.transpose(1, 2)
