@@ -353,8 +353,10 @@ stages:
         - stages/settings/schema.py
         - stages/settings/synthesis.py
         - stages/synthesize/loudness.py
+        - stages/synthesize/made_up.py
         - stages/synthesize/native.py
         - stages/synthesize/scenes.py
+        - stages/synthesize/surroundings.py
         - stages/tracking/dvc_files.py
         - sepmodels/base/atomic.py
         - sepmodels/base/classes.py

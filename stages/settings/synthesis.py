@@ -46,6 +46,11 @@ class SynthesizeOptions(Options):
     impulse_responses: tuple[Path, ...] = ()
     """Files or folders of room responses. Each event is convolved with a random one. They are divided among the splits
     as backgrounds are."""
+    made_up_backgrounds: int = Field(0, ge=0)
+    """So many random noises, coloured and gusty, join the backgrounds of the training scenes. The other splits each
+    get an eighth as many of their own."""
+    made_up_rooms: int = Field(0, ge=0)
+    """Likewise for the room responses: from dry and near to reverberant and far."""
 
     @model_validator(mode="after")
     def _ranges_in_order(self) -> Self:
@@ -68,7 +73,9 @@ class SynthesizeOptions(Options):
         else:
             events = self.mean_events / -math.expm1(-self.mean_events)
             stems = classes * math.expm1(-self.mean_events / classes) / math.expm1(-self.mean_events)
-        audio_bytes = 4 * clip_samples * (1 + stems + bool(self.backgrounds)) * self.stores_audio
+        audio_bytes = (
+            4 * clip_samples * (1 + stems + bool(self.backgrounds or self.made_up_backgrounds)) * self.stores_audio
+        )
         return sum(self.scenes.model_dump().values()) * (audio_bytes + LAYER_BYTES * (events + 1))
 
     def inputs(self) -> list[Path]:

@@ -21,7 +21,8 @@ from stages.data.dataset.sounds import SAMPLE_BYTES
 from stages.runtime.room import require_room_for_stage
 from stages.runtime.workspace import Workspace
 from stages.synthesize.native import gain_of
-from stages.synthesize.scenes import Placement, read_sounding
+from stages.synthesize.scenes import Placement
+from stages.synthesize.surroundings import Surrounding, read_sounding
 
 SHARD_BYTES = 64_000_000
 
@@ -32,8 +33,8 @@ class Drawn(NamedTuple):
     split: Split
     scene: int
     layer: Layer
-    background: Path | None
-    response: Path | None
+    background: Surrounding | None
+    response: Surrounding | None
     file_samples: int
     """Of the background or the response."""
 
@@ -116,7 +117,7 @@ class _Files:
 
     def __init__(self, drawn: Sequence[Drawn], info: DatasetInfo) -> None:
         self._drawn, self._info = drawn, info
-        self._users: dict[tuple[Path, bool], list[int]] = defaultdict(list)
+        self._users: dict[tuple[Surrounding, bool], list[int]] = defaultdict(list)
         for number, each in enumerate(drawn):
             if path := each.background or each.response:
                 self._users[path, bool(each.background)].append(number)

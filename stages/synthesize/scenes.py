@@ -10,11 +10,11 @@ import numpy as np
 from numpy.random import Generator
 
 from sepmodels.base.classes import BACKGROUND
-from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples, find_audio, read_mono
+from stages.data.audio import Samples
 from stages.data.dataset.reader import Clips
 from stages.data.dataset.records import SPLITS, Split, to_samples
 from stages.settings.synthesis import SynthesizeOptions
+from stages.synthesize.surroundings import Surrounding, backgrounds, read_sounding, responses
 
 # An excerpt whose peak is further below its clip's would be a pause, amplified and labelled as the class.
 QUIETEST_EXCERPT = 0.1
@@ -30,7 +30,7 @@ class Origin(NamedTuple):
     samples: int
     """To which the sound is looped or cut, before any padding."""
     clip: int = 0
-    file: Path | None = None
+    file: Surrounding | None = None
     """An event's impulse response, or the background."""
     file_samples: int = 0
     delay_samples: int = 0
@@ -68,8 +68,8 @@ class SceneDrawer:
         self._clips = Clips(corpus, split, "clip_labels")
         self._by_class = {label: indices for label, indices in self._clips.by_class().items() if len(indices)}
         self._options, self._seed = options, (seed, SPLITS.index(split))
-        self._backgrounds = _files(options.backgrounds, split, "backgrounds")
-        self._responses = _files(options.impulse_responses, split, "impulse_responses")
+        self._backgrounds = backgrounds(options, split)
+        self._responses = responses(options, split)
         self._read = lru_cache(maxsize=64)(lambda path: read_sounding(path, self.info.rate_hz))
         self.info = self._clips.info
 
@@ -140,34 +140,3 @@ def _sounding_start(rng: Generator, source: Samples, samples: int) -> int:
         if np.abs(source[start : start + samples]).max() >= QUIETEST_EXCERPT * SOURCE_PEAK:
             return int(start)
     return int(np.clip(np.abs(source).argmax() - samples // 2, 0, len(source) - samples))
-
-
-def read_sounding(path: Path, rate_hz: int) -> Samples:
-    audio = np.trim_zeros(read_mono(path, rate_hz))
-    if not len(audio):
-        raise WeaksepError(f"{path} is silent. Take it out of the folders under `synthesize` in params.yaml.")
-    return audio
-
-
-def _files(paths: Sequence[Path], split: Split, key: str) -> list[Path]:
-    return [file for path in paths for file in _share_of(split, _audio_at(path.expanduser(), key))]
-
-
-def _audio_at(path: Path, key: str) -> list[Path]:
-    if not (found := [path] if path.is_file() else find_audio(path)):
-        raise WeaksepError(f"synthesize.{key}: there is no audio at {path}. Give audio files or folders of them.")
-    return found
-
-
-def shared_with_test(paths: Sequence[Path], key: str) -> list[Path]:
-    """The files that both training and test scenes draw from."""
-    tested = {file.resolve() for file in _files(paths, "test", key)}
-    return [file for file in _files(paths, "train", key) if file.resolve() in tested]
-
-
-def _share_of(split: Split, files: list[Path]) -> list[Path]:
-    """Four fifths for training, in order so that takes of one recording stay together. Too few files are shared."""
-    if len(files) < len(SPLITS):
-        return files
-    held = max(1, len(files) // 10)
-    return {"train": files[: -2 * held], "validation": files[-2 * held : -held], "test": files[-held:]}[split]

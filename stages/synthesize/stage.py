@@ -22,7 +22,8 @@ from stages.runtime.room import require_room_for_stage
 from stages.runtime.workspace import Workspace
 from stages.settings.synthesis import SynthesizeOptions
 from stages.synthesize.layers import Drawn, drawn_layer, write_mixed
-from stages.synthesize.scenes import Placement, SceneDrawer, shared_with_test
+from stages.synthesize.scenes import Placement, SceneDrawer
+from stages.synthesize.surroundings import shared_with_test
 from stages.tracking.tracker import Tracker
 
 SCENES_PER_SHARD = 250

@@ -11,10 +11,11 @@ from pytest import approx
 from sepmodels.base.errors import WeaksepError
 from stages.data.dataset.reader import Clips
 from stages.settings.synthesis import SynthesizeOptions
-from stages.synthesize import native
+from stages.synthesize import made_up, native
 from stages.synthesize.loudness import loudness
 from stages.synthesize.scaper_engine import import_scaper
 from stages.synthesize.scenes import SceneDrawer, draw_classes
+from stages.synthesize.surroundings import read_sounding
 from tests.support.pipelines import change, run_stages, shell
 from tests.support.sounds import noise, write
 
@@ -85,6 +86,35 @@ def test_files_that_training_and_test_share_are_named(workspace, capsys):
     (warning,) = (line for line in capsys.readouterr().out.splitlines() if line.startswith("Warning"))
     assert "share a.wav, b.wav, so" in warning
     assert "synthesize.impulse_responses" in warning
+
+
+def test_made_up_surroundings_differ_between_splits_and_are_stored_as_they_were_drawn(workspace):
+    change(workspace, "synthesize.made_up_backgrounds=3", "synthesize.made_up_rooms=3")
+    run_stages(workspace, "synthesize")
+    options, used = SynthesizeOptions(mean_events=2, made_up_backgrounds=3, made_up_rooms=3), []
+    for split in ("train", "test"):
+        clips, drawer = (
+            Clips(workspace.outputs, split, "stems"),
+            SceneDrawer(workspace.outputs / "corpus", split, options, 0),
+        )
+        scenes = [drawer.draw(index) for index in range(len(clips))]
+        for index, scene in enumerate(scenes):
+            assert clips.audio(index) == approx(sum(native.render(scene, drawer.info).values()), abs=1e-4)
+        used += [
+            read_sounding(each, 16000)[:500].tobytes()
+            for each in {layer.origin.file for scene in scenes for layer in scene}
+        ]
+    assert len(set(used)) == len(used) == 2 * (3 + 1)
+
+
+@pytest.mark.parametrize("rate_hz", [4_000, 16_000, 96_000])
+def test_made_up_rooms_reach_from_near_to_far_and_noises_have_no_offset(rate_hz):
+    rng = np.random.default_rng(0)
+    rooms = [made_up.room(rng, rate_hz) for _ in range(50)]
+    assert {np.abs(room).argmax() for room in rooms} == {0}
+    direct_db = [-20 * np.log10(np.linalg.norm(room[1:])) for room in rooms]
+    assert -3.1 < min(direct_db) < 2 < 20 < max(direct_db) < 25.1
+    assert all(abs(sound.mean()) < 0.05 * sound.std() for sound in (made_up.noise(rng, rate_hz) for _ in range(4)))
 
 
 def test_priors_are_the_share_of_active_time(scenes):
