@@ -1,6 +1,6 @@
 """When each class sounds: by the model's own scores where it gives them, or else by its stem's share of the energy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sepmodels.base.samples import Samples
-from sepmodels.inference.streaming import Part, Splitter, cut, separate_chunks
+from sepmodels.inference.streaming import Part, Splitter, cut, separate_chunks, widened
 
 FRAME_SECONDS = 0.05
 SOUNDING_SHARE = 0.25
@@ -36,11 +36,14 @@ class ActivityMeter:
         self._frame_samples = max(2, round(seconds * rate_hz))
         self._rate_hz, self._samples = rate_hz, 0
         self._rest: Samples | None = None
+        self._rest_rows: Sequence[int] = ()
+        self._has_labels = False
         self._measures: list[NDArray[np.float32]] = []
         self._own_scores: list[NDArray[np.float32]] = []
 
     def add(self, part: Part[Any]) -> None:
         stems, offset, size = part.stems, part.chunk.offset, self._frame_samples
+        self._has_labels = part.chunk.allowance is not None
         if part.scores is not None:
             # In the middle of each frame that begins in this part.
             starts = np.arange(-self._samples % size, stems.shape[-1], size)
@@ -51,23 +54,27 @@ class ActivityMeter:
         if self._rest is not None:
             # Only the frame that straddles two parts is copied.
             missing = size - self._rest.shape[-1]
-            self._add_frames(np.concatenate([self._rest, stems[..., :missing]], axis=-1))
+            rows = sorted({*self._rest_rows, *part.rows})
+            halves = widened(self._rest, self._rest_rows, rows), widened(stems[..., :missing], part.rows, rows)
+            self._add_frames(np.concatenate(halves, axis=-1), rows)
             stems = stems[..., missing:]
         if stems.shape[-1]:
-            self._add_frames(stems)
+            self._add_frames(stems, part.rows)
 
-    def _add_frames(self, stems: Samples) -> None:
+    def _add_frames(self, stems: Samples, rows: Sequence[int]) -> None:
         size = self._frame_samples
         whole = stems.shape[-1] // size * size
-        self._rest = stems[..., whole:]
+        self._rest, self._rest_rows = stems[..., whole:], rows
         if whole:
-            self._measures.append(_measure(stems[..., :whole].reshape(*stems.shape[:2], -1, size)))
+            self._measures.append(_measure(stems[..., :whole].reshape(*stems.shape[:2], -1, size), rows))
 
     def scores(self) -> NDArray[np.float32]:
         """(class, frame) logits for the model's outputs, as thresholds are calibrated on."""
         shares, peaks = self._shares_and_peaks()[:, :-1]
         if self._own_scores:
             scores = _smoothed(np.concatenate(self._own_scores, axis=1))
+            # Without labels, a stem is silent amid sound only if it was left out.
+            peaks = peaks if self._has_labels else peaks.max(axis=0)
         else:
             shares = _smoothed(shares * _in_range(peaks)).clip(1e-5, 1 - 1e-5)
             scores = np.log(shares / (1 - shares))
@@ -89,8 +96,9 @@ class ActivityMeter:
         ]
 
     def _shares_and_peaks(self) -> NDArray[np.float32]:
-        rest = [_measure(self._rest[:, :, None])] if self._rest is not None and self._rest.shape[-1] else []
-        return np.concatenate([*self._measures, *rest], axis=-1)
+        if self._rest is None or not self._rest.shape[-1]:
+            return np.concatenate(self._measures, axis=-1)
+        return np.concatenate([*self._measures, _measure(self._rest[:, :, None], self._rest_rows)], axis=-1)
 
     def _seconds(self, frame: int) -> float:
         return min(frame * self._frame_samples, self._samples) / self._rate_hz
@@ -101,13 +109,13 @@ def listen(
 ) -> ActivityMeter:
     """Run the model over a whole recording's (channel, sample) blocks, and keep only what sounds when."""
     meter = ActivityMeter(model, rate_hz, frame_seconds)
-    with closing(separate_chunks(model, cut(model, None, blocks, rate_hz))) as parts:
+    with closing(separate_chunks(model, cut(model, None, blocks, rate_hz), every_stem=False)) as parts:
         for part in parts:
             meter.add(part)
     return meter
 
 
-def _measure(frames: Samples) -> NDArray[np.float32]:
+def _measure(frames: Samples, rows: Sequence[int]) -> NDArray[np.float32]:
     """(class, channel, frame, sample) -> (2, class, frame): the share of the energy, and the peak."""
     peaks = np.maximum(frames.max(axis=(1, 3)), -frames.min(axis=(1, 3)))
     if not 1e-3 < (loudest := peaks.max(initial=np.finfo(np.float32).tiny)) < 1e3:
@@ -116,7 +124,9 @@ def _measure(frames: Samples) -> NDArray[np.float32]:
     # The differenced signal as well, or a low rumble would hide every high, faint call.
     energies = np.stack([np.vecdot(signal, signal).sum(axis=1) for signal in (frames, np.diff(frames))])
     shares = energies / np.maximum(energies.sum(axis=1, keepdims=True), 1e-30 * loudest**2)
-    return np.stack([shares.max(axis=0), peaks])
+    measures = np.zeros((2, rows[-1] + 1, peaks.shape[1]), np.float32)
+    measures[:, rows] = shares.max(axis=0), peaks
+    return measures
 
 
 def _in_range(peaks: NDArray[np.float32]) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """Separate audio of any length, rate and channel count, in overlapping chunks and constant memory."""
 
 import math
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
@@ -20,6 +20,7 @@ from sepmodels.inference.resampling import quickly_resample_into, resample_into
 from sepmodels.inference.side_by_side import side_by_side, torch_cores
 from sepmodels.metrics.permutations import best_order
 from sepmodels.separators.class_wise.model import Separator
+from sepmodels.separators.class_wise.networks.contract import ScoringNetwork
 from sepmodels.separators.query.querying import Querying
 
 Splitter = Separator | Querying
@@ -64,6 +65,8 @@ class Part(Generic[Owner]):
     stems: Samples
     """(class + 1, channel, sample). The extra row is the input minus every class, so it holds any DC offset and the
     band above the model's rate."""
+    rows: Sequence[int]
+    """Which of the model's classes those are, in order and with the extra row. The others are silent."""
     scores: Scores | None
 
     def scores_at(self, samples: NDArray[np.integer]) -> Samples:
@@ -90,15 +93,23 @@ def cut(
         yield Chunk(owner, pending, rate_hz, before, 0, start, allowance)
 
 
-def separate_chunks(model: Splitter, chunks: Iterable[Chunk[Owner]]) -> Generator[Part[Owner], None, None]:
-    """A part for each chunk. Chunks of several inputs may follow each other, and share batches."""
-    tail, earlier = np.zeros(0, np.float32), None
+def separate_chunks(
+    model: Splitter, chunks: Iterable[Chunk[Owner]], every_stem: bool = True
+) -> Generator[Part[Owner], None, None]:
+    """A part for each chunk. Chunks of several inputs may follow each other, and share batches.
+
+    Without `every_stem`, a part may leave out stems that are too faint to hear.
+    """
+    tail, tail_rows, earlier = np.zeros(0, np.float32), list[int](), None
     cores = torch_cores() if next(model.buffers()).is_cpu else 1
-    with closing(side_by_side(partial(_separate_batch, model), _batches(model, chunks), cores)) as batches:
+    with closing(side_by_side(partial(_separate_batch, model, every_stem), _batches(model, chunks), cores)) as batches:
         for whole in chain.from_iterable(batches):
-            chunk, rows, scores = whole.chunk, whole.stems, whole.scores
-            stems = rows[:-1]
+            chunk, scores = whole.chunk, whole.scores
+            rows = sorted({*whole.rows, *tail_rows}) if chunk.overlap_before else whole.rows
+            audio = widened(whole.stems, whole.rows, rows)
+            stems = audio[:-1]
             if shared := chunk.overlap_before:
+                tail = widened(tail, tail_rows, rows[:-1])
                 if not model.spec.ordered:
                     costs = -np.einsum("acs,bcs->ab", tail, stems[..., :shared], dtype=np.float64)
                     stems[:] = stems[best_order(costs)]
@@ -106,9 +117,18 @@ def separate_chunks(model: Splitter, chunks: Iterable[Chunk[Owner]]) -> Generato
                 if scores and earlier:
                     _fade_into(scores.logits, earlier.logits[:, -round(shared / scores.frame_samples) - 1 :])
             done = stems.shape[-1] - chunk.overlap_after
-            rows, tail, earlier = rows[..., :done], stems[..., done:], scores
-            np.subtract(chunk.audio[:, :done], rows[:-1].sum(axis=0), out=rows[-1])
-            yield Part(chunk, rows, scores)
+            tail, tail_rows, earlier = whole.stems[:-1, :, done:], list(whole.rows[:-1]), scores
+            np.subtract(chunk.audio[:, :done], stems[..., :done].sum(axis=0), out=audio[-1, :, :done])
+            yield Part(chunk, audio[..., :done], rows, scores)
+
+
+def widened(values: Samples, rows: Sequence[int], wanted: Sequence[int]) -> Samples:
+    """(row, ...) with zeros for the wanted rows that it lacks. If there are none, it is not copied."""
+    if len(rows) == len(wanted):
+        return values
+    wide = np.zeros((len(wanted), *values.shape[1:]), values.dtype)
+    wide[np.searchsorted(wanted, rows)] = values
+    return wide
 
 
 def separate_array(model: Splitter, audio: Samples, rate_hz: int, allowance: Allowance | None = None) -> Samples:
@@ -146,7 +166,7 @@ def _fade_in(samples: int) -> Samples:
 
 
 @torch.inference_mode()
-def _separate_batch(model: Splitter, batch: list[Chunk[Owner]]) -> list[Part[Owner]]:
+def _separate_batch(model: Splitter, every_stem: bool, batch: list[Chunk[Owner]]) -> list[Part[Owner]]:
     """Of whole chunks, with the last row still unset."""
     spec, device = model.spec, next(model.buffers()).device
     channels, rate_hz, samples = _shape(model, batch[0])
@@ -158,10 +178,9 @@ def _separate_batch(model: Splitter, batch: list[Chunk[Owner]]) -> list[Part[Own
         sound /= peaks[-1]
         resample_into(heard, sound, rate_hz, spec.rate_hz)
     audio = torch.from_numpy(inputs).to(device)
-    constrained = any(chunk.allowance for chunk in batch)
-    outputs, logits = _within_allowances(model, audio, batch) if constrained else model.stems_and_scores(audio)
+    classes, outputs, logits = _ask(model, audio, batch, every_stem)
     results = []
-    for index, (chunk, stems, peak) in enumerate(zip(batch, outputs.cpu().numpy(), peaks, strict=True)):
+    for index, (chunk, stems, peak) in enumerate(zip(batch, outputs, peaks, strict=True)):
         scores = None
         if logits is not None:
             frame_samples = samples / (logits.shape[-1] - 1) * rate_hz / spec.rate_hz
@@ -169,10 +188,23 @@ def _separate_batch(model: Splitter, batch: list[Chunk[Owner]]) -> list[Part[Own
         rows = np.empty((len(stems) + 1, *chunk.audio.shape), np.float32)
         # The first samples count for nothing where the chunk is faded in.
         (quickly_resample_into if chunk.overlap_before else resample_into)(
-            rows[:-1], stems, spec.rate_hz, rate_hz, peak
+            rows[:-1], stems.cpu().numpy(), spec.rate_hz, rate_hz, peak
         )
-        results.append(Part(chunk, rows, scores))
+        results.append(Part(chunk, rows, [*classes[index], len(spec.classes)], scores))
     return results
+
+
+def _ask(
+    model: Splitter, audio: Tensor, batch: list[Chunk[Owner]], every_stem: bool
+) -> tuple[Sequence[Sequence[int]], Iterable[Tensor], Tensor | None]:
+    """Each chunk's classes and their stems, and the scores."""
+    if any(chunk.allowance for chunk in batch):
+        stems, logits = _within_allowances(model, audio, batch)
+    elif not every_stem and isinstance(model, Separator) and isinstance(model.network, ScoringNetwork):
+        return model.audible_stems(audio)
+    else:
+        stems, logits = model.stems_and_scores(audio)
+    return [range(len(model.spec.classes))] * len(batch), stems.cpu(), logits
 
 
 def _within_allowances(model: Splitter, audio: Tensor, batch: list[Chunk[Owner]]) -> tuple[Tensor, Tensor | None]:

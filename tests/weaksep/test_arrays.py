@@ -70,7 +70,7 @@ def test_a_faint_high_call_is_timed_under_a_loud_rumble(separator):
     stems[0, 0], stems[1, 0, 16000:24000] = tone(40, 3), tone(5000, 0.5) / 30
     meter = ActivityMeter(separator, 16000)
     for piece in np.array_split(stems, 7, axis=-1):
-        meter.add(Part(Chunk(None, piece.sum(axis=0), 16000, 0, 0, 0, None), piece, None))
+        meter.add(Part(Chunk(None, piece.sum(axis=0), 16000, 0, 0, 0, None), piece, range(len(piece)), None))
     assert [[event[:2] for event in own] for own in meter.events()] == [[(0, 3)], [(1, 1.5)], []]
 
 

@@ -3,7 +3,7 @@
 import errno
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -18,16 +18,20 @@ from stages.data.audio.float_wav import write_float_wav
 
 FLAC_PEAK = 1 - 2**-23
 
+Block = tuple[Samples, Sequence[int]]
+"""(class, channel, sample), and which rows of `Outputs` those classes are. The others are silent."""
 
-def write_audio_files(source: AudioFile, files: dict[Path, list[int]], blocks: Iterable[Samples], flac: bool) -> None:
-    """Each file is the sum of its rows of the (class, channel, sample) blocks."""
+
+def write_audio_files(source: AudioFile, files: dict[Path, list[int]], blocks: Iterable[Block], flac: bool) -> None:
+    """Each file is the sum of its rows."""
     open_file, clipped = _write_flac if flac else write_float_wav, False
     try:
         with ExitStack() as stack:
             partials = [stack.enter_context(atomic(path)) for path in files]
             writers = [stack.enter_context(open_file(path, source.rate_hz, source.channels)) for path in partials]
-            for block in blocks:
-                for write, rows in zip(writers, files.values(), strict=True):
+            for block, held in blocks:
+                for write, wanted in zip(writers, files.values(), strict=True):
+                    rows = [at for at, row in enumerate(held) if row in wanted]
                     audio = block[rows[0]] if len(rows) == 1 else block[rows].sum(axis=0)
                     clipped |= flac and bool(np.abs(audio).max(initial=0) > 1)
                     write(audio)

@@ -65,7 +65,7 @@ def separate_files(model: AnySeparator, inputs: Sequence[Path], out: Path, reque
     with progress("separate") as advance:
         # Files that ask the same of the model share batches.
         for splitter, chunks in groupby(_chunks(plan, folders, notes), key=lambda chunk: chunk.owner.planned.splitter):
-            with closing(separate_chunks(splitter, chunks)) as separated:
+            with closing(separate_chunks(splitter, chunks, request.every_class)) as separated:
                 for job, parts in groupby(separated, key=lambda part: part.chunk.owner):
                     notes.print_before(job.number)
                     done += _write(job, _whole(job, parts, lambda share, name: advance(share / len(folders), name)))

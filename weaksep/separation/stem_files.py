@@ -9,11 +9,10 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from sepmodels.base.samples import Samples
 from sepmodels.inference.activity import ActivityMeter
 from sepmodels.inference.streaming import Part, Splitter
 from stages.data.audio import AudioFile
-from weaksep.separation.audio_files import write_audio_files
+from weaksep.separation.audio_files import Block, write_audio_files
 from weaksep.separation.event_files import TimedEvent, timed_events, write_audacity, write_raven
 from weaksep.separation.request import Outputs
 
@@ -62,12 +61,12 @@ class StemFiles:
         labels = {name: label for label, name in self._outputs.file_stems.items()}
         return Written({labels.get(name, unquote(name)): self._path(name) for name in files}, events, self._samples)
 
-    def _blocks(self, parts: Iterable[Part[Any]]) -> Iterator[Samples]:
+    def _blocks(self, parts: Iterable[Part[Any]]) -> Iterator[Block]:
         for part in parts:
             self._samples += part.stems.shape[-1]
             if self._meter:
                 self._meter.add(part)
-            yield part.stems
+            yield part.stems, part.rows
 
     def _events(self) -> list[TimedEvent]:
         heard = timed_events(self._outputs.labels, self._meter.events()) if self._meter else []
@@ -81,12 +80,12 @@ class StemFiles:
             self._folder.rmdir()
 
 
-def _spooled(blocks: Iterable[Samples], spool: IO[bytes]) -> Iterator[Samples]:
-    """Takes all the (class, channel, sample) blocks at once, and gives them back one by one."""
+def _spooled(blocks: Iterable[Block], spool: IO[bytes]) -> Iterator[Block]:
+    """Takes all the blocks at once, and gives them back one by one."""
     sizes = []
-    for block in blocks:
-        sizes.append((block.nbytes, block.shape))
+    for block, rows in blocks:
+        sizes.append((block.nbytes, block.shape, rows))
         for stem in block:
             spool.write(np.ascontiguousarray(stem).data)
     spool.seek(0)
-    return (np.frombuffer(spool.read(size), np.float32).reshape(shape) for size, shape in sizes)
+    return ((np.frombuffer(spool.read(size), np.float32).reshape(shape), rows) for size, shape, rows in sizes)

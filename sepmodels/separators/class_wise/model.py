@@ -16,6 +16,8 @@ from sepmodels.separators.class_wise.networks.contract import ScoringNetwork
 from sepmodels.separators.class_wise.presence import Presence
 
 FORBIDDEN_LOGIT = -1e4
+# A stem whose mask stays under this lies 60 dB below the recording in every cell.
+AUDIBLE_MASK = 1e-3
 
 
 class SeparatorSpec(Options):
@@ -101,13 +103,31 @@ class Separator(nn.Module):
         because a downmix would cancel whatever is out of phase. Only the classes that the Boolean `allowed`
         (batch, class, sample) names compete for a frame.
         """
-        spectrogram = self.stft(audio)
+        masks, scores = self._masks_and_scores(spectrogram := self.stft(audio), allowed)
+        stems = self.stft.inverse(self.bands.masked(spectrogram, masks), audio.shape[-1])
+        # Mixture consistency (Wisdom et al. 2019).
+        return stems if self.spec.ordered else stems + (audio - stems.sum(dim=1))[:, None] / stems.shape[1], scores
+
+    def audible_stems(self, audio: Tensor) -> tuple[list[list[int]], list[Tensor], Tensor]:
+        """For a `ScoringNetwork`: the classes that can be heard in each clip, their stems, and all the scores.
+
+        Of many classes few sound at once, and making the others' stems would take most of the time.
+        """
+        masks, scores = self._masks_and_scores(spectrogram := self.stft(audio), None)
+        assert scores is not None
+        audible = masks.amax(dim=(2, 3)) > AUDIBLE_MASK
+        if presence := self.spec.presence:
+            audible |= scores.amax(dim=2) > min(presence.thresholds)
+        stems = [
+            self.stft.inverse(self.bands.masked(cells[None], own[None, kept]), audio.shape[-1])[0]
+            for cells, own, kept in zip(spectrogram, masks, audible, strict=True)
+        ]
+        return [kept.nonzero()[:, 0].tolist() for kept in audible], stems, scores
+
+    def _masks_and_scores(self, spectrogram: Tensor, allowed: Tensor | None) -> tuple[Tensor, Tensor | None]:
         magnitudes = self.bands.total(power(spectrogram).mean(dim=1)).sqrt()
         if isinstance(self.network, ScoringNetwork):
             logits, scores = self.network.masks_and_scores(magnitudes / level(magnitudes))
         else:
             logits, scores = self.band_logits(magnitudes), None
-        masks = self._calibrated(logits.float(), allowed)
-        stems = self.stft.inverse(self.bands.masked(spectrogram, masks), audio.shape[-1])
-        # Mixture consistency (Wisdom et al. 2019).
-        return stems if self.spec.ordered else stems + (audio - stems.sum(dim=1))[:, None] / stems.shape[1], scores
+        return self._calibrated(logits.float(), allowed), scores

@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
+import soundfile
 import torch
 
 from sepmodels.files.model_file import load_separator, save_model
-from sepmodels.inference.activity import listen
+from sepmodels.inference.activity import ActivityMeter, listen
+from sepmodels.inference.streaming import cut, separate_chunks
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from sepmodels.separators.class_wise.networks.contract import ScoringNetwork
 from sepmodels.separators.class_wise.presence import Presence
 from tests.support.sounds import noise, tone
+from weaksep.separation.batch import separate_files
+from weaksep.separation.request import Request
 
 PRESENCE = Presence(frame_seconds=0.05, thresholds=[2], edge=3, slope=1, offset=0)
 
@@ -48,3 +52,39 @@ def test_thresholds_survive_the_model_file_and_silence_holds_no_event(samples, t
     loaded = load_separator(tmp_path / "model.safetensors")
     assert listen(loaded, [np.zeros((1, samples), np.float32)], 16000).events() == [[]]
     assert len(listen(loaded, [noise(samples + 9).T], 16000).events()[0]) == 1
+
+
+class Pitches(ScoringNetwork):
+    """Class n is a tone at n + 1 kHz, and has no part in a chunk without it."""
+
+    def masks_and_scores(self, magnitudes):
+        ratios = magnitudes[:, [32, 64, 96]] / magnitudes[:, 40:60].mean(dim=1, keepdim=True).clamp_min(1e-9)
+        scores = torch.nn.functional.pad(-6.0 + 12 * (ratios > 30), (0, 0, 0, 1))
+        return (3 * scores)[:, :, None].expand(-1, -1, magnitudes.shape[1], -1), scores
+
+
+@pytest.mark.parametrize("rate", [16000, 44100])
+def test_leaving_inaudible_stems_out_changes_neither_the_files_nor_the_scores(rate, tmp_path):
+    model = spotter().spec.model_copy(update={"classes": ("low", "middle", "high", "background")}).build()
+    model.network = Pitches()
+    model.calibrate(presence=PRESENCE.model_copy(update={"thresholds": (2, 2, 2)}))
+    audio = 0.05 * noise(15 * rate + 77)[:, 0]
+    # Chunks of 4 s begin every 3 s, so these lie in one, across a seam, and in the last.
+    for onset, hz in ((1, 1000), (5.5, 2000), (13.5, 1000)):
+        audio[int(onset * rate) :][:rate] += 0.5 * tone(hz, 1, rate)
+    parts = list(separate_chunks(model, cut(model, None, [audio[None]], rate), every_stem=False))
+    assert [part.rows for part in parts] == [[0, 3, 4], [0, 1, 3, 4], [1, 3, 4], [1, 3, 4], [0, 3, 4]]
+
+    dense = ActivityMeter(model, rate)
+    for part in separate_chunks(model, cut(model, None, [audio[None]], rate)):
+        dense.add(part)
+    np.testing.assert_array_equal(listen(model, [audio[None]], rate).scores(), dense.scores())
+
+    soundfile.write(path := tmp_path / "in.wav", audio, rate, "FLOAT")
+    written = {}
+    for name, request in {"all": Request(True), "some": Request(), "one": Request(only=["high"])}.items():
+        separate_files(model, [path], tmp_path / name, request)
+        written[name] = {each.stem: soundfile.read(each)[0] for each in (tmp_path / name / "in").iterdir()}
+    assert written["some"].keys() == {"low", "middle", "background"}
+    for label, stem in (written["some"] | written["one"]).items():
+        np.testing.assert_allclose(stem, written["all"][label], atol=1e-5)
