@@ -15,7 +15,7 @@ from sepmodels.base.atomic import atomic_folder, link_or_copy
 from sepmodels.base.device import best_device
 from sepmodels.base.errors import WeaksepError
 from sepmodels.dsp.stft import StftOptions, peak
-from sepmodels.files.model_file import load_model, save_model
+from sepmodels.files.model_file import load_model, read_spec, save_model
 from sepmodels.taggers.anchors import anchor_starts
 from sepmodels.taggers.detectors.model import Detector
 from sepmodels.taggers.speech_encoder import SpeechEncoder, read_speech_encoder
@@ -36,7 +36,7 @@ def mine(workspace: Workspace, tracker: Tracker, name: str, entry: AnchorsEntry,
     with atomic_folder(workspace.outputs / "anchors" / name) as folder:
         # With its own copy of the models that make queries, the folder is all that a query separator learns from.
         tagger, net = workspace.tagger(entry.tagger), entry.query_net
-        rate_hz = load_model(tagger, Detector).spec.rate_hz
+        rate_hz = read_spec(tagger).rate_hz
         if net and (other := net.as_tagger()):
             save_model(other.build(clips, StftOptions())[0], folder / DETECTOR_FILE)
         else:
