@@ -55,7 +55,7 @@ def train_class_wise(
         rate_hz=info.rate_hz,
         classes=outputs,
         ordered=not unordered,
-        clip_samples=info.clip_samples,
+        clip_samples=entry.objective.example_samples(info.clip_samples, info.rate_hz),
         ontology=() if unordered else info.ontology,
     )
     separator, _ = starting_separator(entry, spec, info.ontology)

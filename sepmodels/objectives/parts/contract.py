@@ -76,6 +76,10 @@ class SeparatorObjectiveOptions(ObjectiveTraits, ABC):
     def needs_softmax(self) -> bool:
         return False
 
+    def example_samples(self, clip_samples: int, rate_hz: int) -> int:
+        """How much of a clip the separator hears at once in training."""
+        return clip_samples
+
     @abstractmethod
     def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Any]:
         """`priors` (class,) is how often each class is active in the training labels."""

@@ -11,7 +11,7 @@ from sepmodels.objectives.sift.pools import UNRIVALLED, BackgroundPool, Find, Fi
 from sepmodels.objectives.sift.windows import Windows
 from sepmodels.separators.class_wise.model import FORBIDDEN_LOGIT
 from sepmodels.separators.class_wise.networks.compact import FRAME_SHRINK
-from sepmodels.separators.class_wise.networks.spotter import Spotted, Spotter, floor_features, per_frame
+from sepmodels.separators.class_wise.networks.spotter import Member, Spotted, floor_features, per_frame
 
 MOST_CLASSES_IN_A_WINDOW = 6
 LOWEST_GATE = -30.0
@@ -19,8 +19,10 @@ LOWEST_GATE = -30.0
 UNHEARD, SURE = 0.25, 0.9
 FOREGROUND_SALIENCE = 0.1
 QUIET_SHARE, SHORTEST_BACKGROUND_SHARE = 0.35, 0.1
-# A call serves the better the further it stands above its noise, up to this ratio of powers.
-CLEAR_LEVEL = 30.0
+# Ratios of a call's cells to the floor. Above the first it is surely a sound, and up to the second it gets cleaner.
+AUDIBLE_EXCESS, CLEAN_EXCESS = 50.0, 4000.0
+# An unlabelled sound matters the more the louder it is against the whole floor, up to this ratio.
+LOUD_LEVEL = 30.0
 
 
 class Window(NamedTuple):
@@ -32,6 +34,8 @@ class Window(NamedTuple):
     covered: Tensor
     labelled: Tensor
     recording: Tensor
+    excesses: Tensor
+    """(band, frame)"""
     saliences: Tensor
     """(frame,)"""
     standing_out: Tensor
@@ -48,9 +52,13 @@ class Window(NamedTuple):
         gains = calming(self.floor, steady)
         return mask.square() * self.powers * (gains / (self.floor * gains).mean())
 
+    def own_excess(self, call: Tensor) -> Tensor:
+        """Of the call's own cells, or a swell of noise would outweigh any whistle by its breadth alone."""
+        return ((call * self.excesses.clamp_min(1).log()).sum() / call.sum().clamp_min(1e-20)).exp()
+
 
 class Finder(NamedTuple):
-    teacher: Spotter
+    teacher: Member
     finds: FindPool
     backgrounds: BackgroundPool
     steady: Tensor
@@ -66,7 +74,7 @@ class Finder(NamedTuple):
         busy = (saliences / (0.1 * saliences.amax(dim=1, keepdim=True) + 1e-6)).clamp_max(1)
         spotted = self.teacher.spot_classes(floor_features(batch.powers, batch.floor))
         chances = per_frame(spotted.scores[:, :-1].sigmoid(), batch.powers.shape[2])
-        columns = (*batch[:6], saliences, gate(excesses) * busy[:, None], chances)
+        columns = (*batch[:6], excesses, saliences, gate(excesses) * busy[:, None], chances)
         windows = [Window(*row) for row in zip(*columns, strict=True)]
         if batch.allowed.any():
             for window, *heard in zip(windows, *self._allowed_classes(batch, spotted), strict=True):
@@ -110,14 +118,29 @@ class Finder(NamedTuple):
         ):
             if not (window.tags[label] and (window.labelled or (self.trust == 1 and chance > SURE))):
                 continue
-            level = call_level(call := window.masked(mask, self.steady[label]))
-            quality = ((call * purity).sum() / call.sum().clamp_min(1e-20)) ** 4 * level.clamp_max(CLEAR_LEVEL).sqrt()
-            # Until the teacher knows better, a faint window is the less likely to hold the call.
-            score = timed if timed else chance * level.clamp_max(1) ** ((1 - self.trust) / 4)
+            call = window.masked(mask, self.steady[label])
+            alone = (call * purity).sum() / call.sum().clamp_min(1e-20)
+            clarity = window.own_excess(call).masked_fill(self.steady[label], CLEAN_EXCESS).clamp_max(CLEAN_EXCESS)
             recording = window.recording if window.labelled and not timed else UNRIVALLED
-            quality = quality * chance ** (0.3 if timed else 1)
+            find = Find(
+                window.powers,
+                window.floor,
+                mask,
+                window.tags,
+                recording,
+                timed,
+                alone**4 * clarity.sqrt(),
+                call_level(call),
+            )
+            if timed:
+                self.finds.add(label, find._replace(quality=find.quality * chance**0.3))
+                continue
+            # Until the teacher knows better, a faint window is the less likely to hold the call. So, always, is one
+            # whose sound another tag explains as well, or which is unlike the class's finds elsewhere.
+            faint = (clarity / AUDIBLE_EXCESS).clamp_max(1) ** ((1 - self.trust) / 4)
+            usual = self.finds.typicality(label, find)
             self.finds.add(
-                label, Find(window.powers, window.floor, mask, window.tags, recording, score, quality, level)
+                label, find._replace(score=chance * faint * alone * usual, quality=find.quality * chance * usual**2)
             )
 
     def _masks(
@@ -156,7 +179,7 @@ class Finder(NamedTuple):
             mask = window.standing_out * smoothed(outside[None].float(), 1, 5)
             # The sounds that the teacher mistakes for a class have the most to teach.
             level, mistaken = call_level(window.masked(mask)), window.chances[~tags][:, kept].max()
-            score = (level.clamp_max(CLEAR_LEVEL).sqrt() * (0.2 + mistaken)).sqrt()
+            score = (level.clamp_max(LOUD_LEVEL).sqrt() * (0.2 + mistaken)).sqrt()
             find = Find(window.powers, window.floor, mask, tags, UNRIVALLED, score, torch.ones(()), level)
             self.finds.add(len(doubted), find)
         if torch.rand(()) < 1.5 * len(kept) / frames:

@@ -103,7 +103,7 @@ class Mixer(NamedTuple):
         freedom = self._freedom(labels)
         powers, floor = self._coloured(finds.powers, finds.floor, self.semitones * freedom)
         # Moved about the call, which must stay inside, or the tag would be wrong.
-        frames, pivots = powers.shape[2], (finds.mask.square() * finds.powers / finds.floor).sum(dim=1).argmax(dim=1)
+        frames, pivots = powers.shape[2], finds.prominence.sum(dim=1).argmax(dim=1)
         places = (pivots / frames + uniform(-0.1, 0.1, count, powers)).clamp(0.05, 0.95)
         powers = retimed(powers, pivots, places * frames, self.tempo * freedom.sqrt(), pivots < 0)
         noise, gains = self._backgrounds(count), 10 ** uniform(-2, 0, count, powers)[:, None, None]

@@ -1,6 +1,7 @@
 """The settings and the losses of `sift`."""
 
 from copy import deepcopy
+from math import ceil
 from typing import Literal
 
 import torch
@@ -18,7 +19,7 @@ from sepmodels.objectives.sift.pools import BackgroundPool, FindPool
 from sepmodels.objectives.sift.warping import Colouring
 from sepmodels.objectives.sift.windows import Windows
 from sepmodels.separators.class_wise.model import Separator
-from sepmodels.separators.class_wise.networks.spotter import Spotted, Spotter, floor_features, thinned
+from sepmodels.separators.class_wise.networks.spotter import Member, Spotted, Spotter, floor_features, thinned
 from sepmodels.taggers.classifiers.model import Tagger
 
 # The teacher gains its say between these shares of the run.
@@ -42,6 +43,8 @@ class SiftOptions(SeparatorObjectiveOptions):
     """Finds sparse calls in whole recordings, and learns from new mixtures of them. For your own recordings."""
     steady_classes: tuple[str, ...] | None = None
     """The classes that never stop, such as a chorus or a hum. By default they are found from the recordings."""
+    window_seconds: float | None = Field(None, ge=0.1)
+    """The length of the windows in which calls are sought and mixed. By default, and at most, `audio.clip_seconds`."""
     teacher_decay: float = Field(0.98, ge=0, lt=1)
     """How much of its weights the teacher keeps at each step."""
     pool_size: int = Field(200, ge=1)
@@ -54,6 +57,9 @@ class SiftOptions(SeparatorObjectiveOptions):
     """The largest change of a call's tempo, as a share."""
     eq_db: float = Field(8.0, ge=0)
     """The largest gain of the random filter on each call and background."""
+
+    def example_samples(self, clip_samples: int, rate_hz: int) -> int:
+        return min(clip_samples, ceil(self.window_seconds * rate_hz)) if self.window_seconds else clip_samples
 
     def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Windows]:
         return Sift(self, separator)
@@ -80,7 +86,7 @@ class Sift(Objective[Windows]):
         super().__init__()
         assert isinstance(separator.network, Spotter)
         self.options, self.network = options, separator.network
-        self.teacher = deepcopy(self.network).requires_grad_(False)
+        self.teachers = deepcopy(self.network.members).requires_grad_(False)
         spec, classes = separator.spec, len(separator.spec.named_classes)
         shape = separator.bands.count, spec.stft.frames(spec.clip_samples)
         size = min(options.pool_size, max(MOST_FINDS // (classes + 1), FEWEST_FINDS_PER_CLASS))
@@ -93,7 +99,7 @@ class Sift(Objective[Windows]):
     def loss(self, batch: Windows, progress: float) -> Tensor:
         """Only for training: the examples are drawn at random, from pools that each step changes."""
         options, count = self.options, batch.remixes
-        self._find(batch, progress)
+        member, turn = self._find(batch, progress)
         with torch.no_grad(), full_precision(batch.powers):
             changes = options.pitch_semitones, options.tempo, options.eq_db
             mixer = Mixer(self.finds, self.backgrounds, self.colouring, batch.equaliser, batch.steady, *changes)
@@ -115,26 +121,29 @@ class Sift(Objective[Windows]):
 
         # The separator gets all the remixes and a few real windows, and the second opinion the other way round.
         few_real, few_mixed = round(FEW_SHARE * len(labels)), max(1, round(FEW_SHARE * count))
-        spotted = self.network.spot_classes(features.of(slice(count + few_real)))
+        spotted = member.spot_classes(features.of(slice(count + few_real)))
         on_frames, on_remixes, on_real = spotting(spotted.scores, slice(None), slice(few_real))
         self.difficulty.lerp_(on_real.detach().clamp_max(3), 0.02)
         on_tags = float(self.difficulty) * (REMIX_TAG_WEIGHT * on_remixes + REAL_TAG_WEIGHT * on_real)
-        loss = on_frames + on_tags + self._mask_loss(spotted.first(count), remixes, min(1, 2 * progress))
+        loss = on_frames + on_tags + self._mask_loss(member, spotted.first(count), remixes, turn, progress)
 
-        second = self.network.second_opinion(features.of(slice(count - few_mixed, None)))
+        second = member.second_opinion(features.of(slice(count - few_mixed, None)))
         on_frames, on_remixes, on_real = spotting(second, slice(-few_mixed, None), slice(None))
         return loss + (on_frames + REMIX_TAG_WEIGHT * on_remixes + on_real) / 2
 
-    def _find(self, batch: Windows, progress: float) -> None:
+    def _find(self, batch: Windows, progress: float) -> tuple[Member, int]:
+        """Returns the member whose turn it is, and which of its turns. All members share the pools."""
+        turn, number = divmod(int(self.steps), len(self.teachers))
+        member, teacher = self.network.members[number], self.teachers[number]
         self.steps += 1
-        for network in (self.network, self.teacher):
-            network.equaliser.copy_(batch.equaliser)
-        follow(self.teacher, self.network, self.options.teacher_decay, int(self.steps))
+        self.network.equaliser.copy_(batch.equaliser)
+        follow(teacher, member, self.options.teacher_decay, turn + 1)
         if len(batch.powers):
             trust = min(max((progress - TRUST_FROM) / (TRUST_BY - TRUST_FROM), 0), 1)
-            Finder(self.teacher.eval(), self.finds, self.backgrounds, batch.steady, batch.everywhere, trust).sift(batch)
+            Finder(teacher.eval(), self.finds, self.backgrounds, batch.steady, batch.everywhere, trust).sift(batch)
+        return member, turn
 
-    def _mask_loss(self, spotted: Spotted, remixes: Remixes, ramp: float) -> Tensor:
+    def _mask_loss(self, member: Member, spotted: Spotted, remixes: Remixes, turn: int, progress: float) -> Tensor:
         """As `losses.softmax_mask_loss`, but on half the frames, and for a few classes whatever their number.
 
         Those are the mixture's own, the one that is most nearly mistaken for them, and the background.
@@ -144,8 +153,8 @@ class Sift(Objective[Windows]):
         ranks = (spotted.scores.detach().amax(dim=2) + 1e3 * wanted - 1e2 * doubted)[:, :-1]
         chosen = F.pad(ranks.topk(min(len(CALL_ODDS), ranks.shape[1])).indices, (0, 1), value=ranks.shape[1])
         gates = F.logsigmoid(spotted.scores) + LOWEST_GATE * (doubted & ~wanted)[:, :, None]
-        pairs = slice(int(self.steps) % 2, None, 2)
-        logits = self.network.mask_logits(spotted, gates.take_along_dim(chosen[:, :, None], dim=1), chosen, pairs)
+        pairs = slice(turn % 2, None, 2)
+        logits = member.mask_logits(spotted, gates.take_along_dim(chosen[:, :, None], dim=1), chosen, pairs)
         logs = logits.log_softmax(dim=1)
 
         with torch.no_grad():
@@ -167,4 +176,4 @@ class Sift(Objective[Windows]):
             ((masks * alignments[sources]).sum(dim=(1, 2)) / energies.clamp_min(TINY**2).sqrt()).clamp(0, 1).square()
         )
         si_sdr = 10 * ((shared + 1e-2) / (1 - shared + 1e-3)).log10().sum() / max(len(shared), 1)
-        return cross_entropy - self.options.si_sdr_weight * ramp * si_sdr / 10
+        return cross_entropy - self.options.si_sdr_weight * min(1, 2 * progress) * si_sdr / 10

@@ -7,6 +7,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 MASK_STEPS = 255
+# A find is compared with so many credible ones at least, and must be like this share of them. A class may have
+# several kinds of call.
+FEWEST_OTHERS, LEAST_CREDIT, NEARER_SHARE, USUAL_MATCH = 8, 0.1, 0.3, 0.7
 UNRIVALLED = torch.tensor(-1)
 """In place of a recording, for a find that does not compete with others to explain a tag."""
 
@@ -31,11 +34,21 @@ class Find(NamedTuple):
     """Boolean (class,)"""
     recording: Tensor
     score: Tensor
-    """The teacher's probability, or how much of a timed event the window holds."""
+    """How likely it holds the class, or how much of a timed event the window holds."""
     quality: Tensor
     """How well the masked window serves as an isolated call."""
     level: Tensor
     """The call's power over the floor's."""
+
+    @property
+    def prominence(self) -> Tensor:
+        """(band, frame): the call's powers, with loud bands turned down so that their gusts do not count."""
+        return self.mask.square() * self.powers / self.floor.maximum(self.floor.median(dim=-2, keepdim=True).values)
+
+    @property
+    def spectrum(self) -> Tensor:
+        """(band,), summing to 1."""
+        return F.normalize(self.prominence.sum(dim=-1), 1, dim=-1)
 
 
 class FindPool(nn.Module):
@@ -74,12 +87,22 @@ class FindPool(nn.Module):
         for name, value in find._replace(mask=(find.mask * MASK_STEPS).round())._asdict().items():
             getattr(self, name)[label, slot] = value
         self.freshness[label, slot] = 1
-        # Gusts in a band that is loud anyway do not count.
-        spectrum = (find.mask.square() * find.powers / find.floor.maximum(find.floor.median())).sum(dim=1)
-        self.spectrum[label, slot] = F.normalize(spectrum, 1, dim=0)
+        self.spectrum[label, slot] = find.spectrum
         scores, recordings = self.score[label], self.recording[label]
         best = (scores * (recordings[:, None] == recordings)).amax(dim=1)
         self.credit[label] = (scores / torch.where(recordings < 0, 1, best).clamp_min(1e-12)).square()
+
+    def typicality(self, label: int, find: Find) -> Tensor:
+        """Up to 1: how well its spectrum matches the nearer of the class's finds in other recordings.
+
+        A network soon learns by heart whatever is loudest in a recording or two, and would go on finding that.
+        """
+        others = (self.credit[label] > LEAST_CREDIT) & (
+            (self.recording[label] != find.recording) | (find.recording < 0)
+        )
+        if others.sum() < FEWEST_OTHERS:
+            return find.level.new_tensor(USUAL_MATCH)
+        return (self.spectrum[label, others].sqrt() @ find.spectrum.sqrt()).quantile(1 - NEARER_SHARE).square()
 
     def filled(self) -> Tensor:
         """Boolean (class + 1,)"""

@@ -13,6 +13,8 @@ from sepmodels.objectives.sift.mixing import Mixer
 from sepmodels.objectives.sift.objective import SiftOptions
 from sepmodels.objectives.sift.pools import UNRIVALLED, BackgroundPool, Find, FindPool
 from sepmodels.objectives.sift.warping import Colouring
+from sepmodels.objectives.sift.windows import Windows
+from sepmodels.separators.class_wise.model import SeparatorSpec
 from stages.data.dataset.joined import joined_recordings
 from stages.data.dataset.reader import Clips
 from stages.fitting.window_batches import WindowBatches
@@ -88,7 +90,8 @@ def test_unmentioned_recordings_are_no_proof_of_absence(tmp_path):
         seen += int(own.sum())
         only = {name: getattr(batch, name)[own] for name in batch._fields[:6]}
         with torch.no_grad():
-            objective.teacher.spot.bias.fill_(-20)
+            for teacher in objective.teachers:
+                teacher.spot.bias.fill_(-20)
             objective._find(batch._replace(**only), progress=step / 40)
     backgrounds = objective.backgrounds
     assert 0 < backgrounds.added <= seen
@@ -104,7 +107,7 @@ def test_a_class_that_is_tagged_everywhere_still_gets_backgrounds_without_it(tmp
     # Through pickle, as loader workers get it on macOS and Windows.
     batches = pickle.loads(pickle.dumps(WindowBatches(recordings, [], separator.spec, TrainingOptions(), seed=0)))
     with torch.no_grad():
-        separator.network.spot.bias.fill_(-20)
+        separator.network.members[0].spot.bias.fill_(-20)
         (objective := SiftOptions().build(separator, None, None))._find(batches[0], progress=1.0)
     assert objective.backgrounds.added
     assert not objective.backgrounds.doubted.any()
@@ -132,6 +135,23 @@ def test_gusts_in_a_roaring_band_are_not_remixed_as_the_call():
     assert calls[:, 30:].sum() > 0.8 * calls.sum()
 
 
+def test_a_swell_of_noise_in_one_recording_does_not_outweigh_the_whistles_of_the_others():
+    torch.manual_seed(0)
+    front_end = {"stft": {"window_samples": 256, "hop_samples": 128}, "rate_hz": RATE, "clip_samples": RATE}
+    spec = SeparatorSpec(network={"name": "spotter", "bands": 64}, classes=("lark", "background"), **front_end)
+    objective = SiftOptions().build(spec.build(), None, None)
+    powers = torch.ones(12, 64, 64)
+    powers[:10, 30:32, 20:30], powers[10:, :, 10:50] = 60, 20
+    tag, nothing = torch.tensor([True]), torch.tensor([False])
+    recordings = torch.arange(12).clamp_max(10)
+    batch = Windows(
+        powers, torch.ones(12, 64, 1), tag.expand(12, 1, 64), torch.zeros(12, 1), tag.expand(12), recordings, 1,
+        torch.ones(64, 1), nothing, nothing,
+    )  # fmt: skip
+    objective._find(batch, progress=0)
+    assert (objective.finds.draw(torch.zeros(500, dtype=torch.long), as_calls=True).recording == 10).sum() < 10
+
+
 def test_a_window_drawn_for_background_does_not_compete_to_explain_a_tag(tmp_path):
     workspace = project(tmp_path, [("owl",), ("wren",)], 12, steps=2, seconds=3)
     run_stages(workspace, "ingest", "synthesize", "train@remix")
@@ -154,3 +174,11 @@ def test_settings_of_the_earlier_default_method_still_make_a_workspace(tmp_path)
     workspace = initialise(tmp_path / "project", None, ["separators.remix.objective.min_sources=1"], corpus)
     entry = read_yaml(workspace.params)["separators"]["remix"]
     assert (entry["network"], entry["objective"]) == ({"name": "compact"}, {"name": "remix", "min_sources": 1})
+
+
+@pytest.mark.parametrize(("seconds", "samples"), [(0.1, RATE // 10), (30, RATE)])
+def test_windows_may_be_shorter_than_the_clips_but_not_longer(seconds, samples, tmp_path):
+    workspace = project(tmp_path, [("owl",), ("wren",)], 12, steps=2, seconds=3)
+    change(workspace, f"separators.remix.objective.window_seconds={seconds}")
+    run_stages(workspace, "ingest", "synthesize", "train@remix")
+    assert load_separator(workspace.model("remix")).spec.clip_samples == samples

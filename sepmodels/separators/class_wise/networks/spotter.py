@@ -5,7 +5,7 @@ shared by the classes, and training asks for the masks of a few, so a step's cos
 """
 
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import torch
 from pydantic import Field, PositiveInt
@@ -41,6 +41,9 @@ class SpotterOptions(MaskNetworkOptions):
     """In each direction of the LSTM that follows sounds over time."""
     dropout: float = Field(0.15, ge=0, lt=1)
     """Of the features from which classes are spotted."""
+    members: int = Field(2, ge=1)
+    """So many such networks take the steps of training in turn, and their answers are averaged. Each misjudges other
+    unfamiliar calls. Separating takes that many times as long."""
 
     @property
     def most_bands(self) -> int:
@@ -126,15 +129,11 @@ def thinned(values: Tensor, pairs: slice) -> Tensor:
     return F.pad(values, (0, -values.shape[-1] % FRAME_SHRINK)).unflatten(-1, (-1, 2))[..., pairs, :].flatten(-2)
 
 
-class Spotter(ScoringNetwork):
-    equaliser: Tensor
-    """(band, 1): gains on the power that flatten the training recordings' typical noise, such as rumble."""
-
+class Member(nn.Module):
     def __init__(self, options: SpotterOptions, bands: int, classes: int) -> None:
         super().__init__()
         widths, units = options.widths, options.recurrent_units
         self._width = widths[0]
-        self.register_buffer("equaliser", torch.ones(bands, 1))
         self.encoder = nn.ModuleList(
             convolution(inputs, outputs, stride)
             for (inputs, outputs), stride in zip(pairwise((3, *widths)), STRIDES, strict=True)
@@ -152,14 +151,6 @@ class Spotter(ScoringNetwork):
         self.second_opinion = SecondOpinion(options, bands, classes)
         nn.init.constant_(self.spot.bias, RARE_LOGIT)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-
-    def masks_and_scores(self, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
-        features = floor_features(magnitudes.square() * self.equaliser)
-        spotted = self.spot_classes(features)
-        scores = (spotted.scores + self.second_opinion(features)) / 2
-        doubts = F.logsigmoid(scores[:, :-1].amax(dim=2, keepdim=True) - SURE_LOGIT)
-        gates = F.logsigmoid(spotted.scores) + F.pad(2 * doubts, (0, 0, 0, 1), value=BACKGROUND_LOGIT)
-        return self.mask_logits(spotted, gates), per_frame(scores, magnitudes.shape[-1])
 
     def spot_classes(self, features: Features) -> Spotted:
         hidden = features.maps
@@ -197,3 +188,28 @@ class Spotter(ScoringNetwork):
         gates = thinned(per_frame(gates, frames), pairs)
         logits = logits[:, :, :bands, : gates.shape[2]] + gates[:, :, None]
         return torch.addcmul(logits, direct[..., None], thinned(spotted.relative, pairs)[:, None])
+
+
+class Spotter(ScoringNetwork):
+    equaliser: Tensor
+    """(band, 1): gains on the power that flatten the training recordings' typical noise, such as rumble."""
+
+    def __init__(self, options: SpotterOptions, bands: int, classes: int) -> None:
+        super().__init__()
+        self.register_buffer("equaliser", torch.ones(bands, 1))
+        self.members: Any = nn.ModuleList(Member(options, bands, classes) for _ in range(options.members))
+
+    def masks_and_scores(self, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
+        features = floor_features(magnitudes.square() * self.equaliser)
+        heard = [(member, member.spot_classes(features)) for member in self.members]
+        scores = _mean([(spotted.scores + member.second_opinion(features)) / 2 for member, spotted in heard])
+        doubts = F.logsigmoid(scores[:, :-1].amax(dim=2, keepdim=True) - SURE_LOGIT)
+        doubts = F.pad(2 * doubts, (0, 0, 0, 1), value=BACKGROUND_LOGIT)
+        logits = _mean(
+            [member.mask_logits(spotted, F.logsigmoid(spotted.scores) + doubts) for member, spotted in heard]
+        )
+        return logits, per_frame(scores, magnitudes.shape[-1])
+
+
+def _mean(values: list[Tensor]) -> Tensor:
+    return sum(values[1:], values[0]) / len(values)
