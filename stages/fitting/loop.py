@@ -48,6 +48,8 @@ class Task:
     validation: Callable[[], Iterable[Any]]
     validation_loss: Callable[[], float] | None = None
     """In place of the objective's own loss on the validation batches."""
+    validation_noise: float = 0.0
+    """Validation cannot tell weights apart whose losses differ by no more than this."""
 
 
 def learning_rate_factor(share: float) -> float:
@@ -65,6 +67,8 @@ class History:
     best_loss: float = math.inf
     best_step: int = 0
     best_weights: dict[str, Tensor] = field(default_factory=dict)
+    kept_step: int = 0
+    """That of `best_weights`."""
     curve: list[dict[str, float]] = field(default_factory=list)
     recent_losses: dict[str, list[float]] = field(default_factory=dict)
     recent_figures: dict[str, list[float]] = field(default_factory=dict)
@@ -257,7 +261,8 @@ class Loop(lightning.LightningModule):
             loss = self._finite(self._from_first((self.task.validation_loss or self._objective_on_validation)()))
         self.objective.train()
         # Where validation cannot tell weights apart, the later ones are kept.
-        if loss <= self.history.best_loss:
+        if loss <= self.history.best_loss + self.task.validation_noise:
+            self.history.kept_step = self.history.step
             self.history.best_weights = deepcopy(dict(self.task.model.state_dict()))
         if loss < self.history.best_loss:
             self.history.best_loss, self.history.best_step = loss, self.history.step

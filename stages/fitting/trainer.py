@@ -82,4 +82,6 @@ def fit(
             f"({trainer.world_size} x {choose_device(options)}, {trainer.precision}, {loader_share:.0%} loading); "
             f"best validation loss {history.best_loss:.3f} at step {history.best_step}."
         )
+        if history.kept_step > history.best_step:
+            print(f"Step {history.kept_step} is as good within noise, and is kept.")
     return history.curve

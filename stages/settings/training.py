@@ -36,7 +36,8 @@ class TrainingOptions(Options):
     max_gradient_norm: float | None = Field(5.0, gt=0)
     """Larger gradients are scaled down to this norm; `null` leaves them."""
     validate_every_steps: int = Field(250, ge=1)
-    """The steps between validations. There is also one at the end, and the weights of the best are kept."""
+    """The steps between validations. There is also one at the end, and the weights of the best are kept, or later
+    ones that validation cannot tell from them."""
     validation_clips: int = Field(120, ge=1)
     """The most clips, or pairs of clips, in a validation. It also limits the recordings on which presence is
     calibrated."""

@@ -71,7 +71,7 @@ def train_class_wise(
     # A model with a background can be judged by its tags alone.
     judged = judge.loss if judge and entry.objective.needs_a_judge and (judge.has_cases or entry.background) else None
     objective = entry.objective.build(separator, torch.from_numpy(training.priors(classes)), tagger)
-    fit(Task(objective, separator, feed.training, feed.validation, judged))
+    fit(Task(objective, separator, feed.training, feed.validation, judged, judge.noise_db if judge and judged else 0))
     choose_nmf_size(objective, feed.validation, tracker)
     if is_first_process() and judge and entry.calibrate:
         if entry.objective.needs_tempering:

@@ -25,7 +25,7 @@ class Judge(ABC):
     """What it judges on, in words."""
     has_cases: bool
     noise_db = 0.0
-    """The masks stay as they were trained unless another sharpness gains more than this over them."""
+    """The last weights and the trained sharpness stay, unless others gain more than this over them."""
 
     def __init__(self, separator: Separator) -> None:
         self.separator = separator

@@ -8,7 +8,10 @@ from lightning.pytorch.plugins import MixedPrecision
 
 from sepmodels.base.batch import AnchorBatch
 from sepmodels.objectives.query import Query, QueryOptions
-from tests.stages.fitting.toys import Toy, crashing_after, train
+from stages.fitting.loop import Task
+from stages.fitting.trainer import fit
+from stages.settings.training import TrainingOptions
+from tests.stages.fitting.toys import BATCHES, Records, Toy, crashing_after, train
 from tests.support.query_models import make_query_separator
 
 
@@ -22,6 +25,14 @@ def test_an_objective_s_figures_are_logged_as_means_over_the_training_steps_that
             return super().loss(batch, progress)
 
     assert train(Reporting(), tmp_path, validate_every_steps=3)["step"] == {3: 1, 6: 4.5}
+
+
+@pytest.mark.parametrize(("noise", "kept_step"), [(0, 1), (1, 2), (2, 3)])
+def test_the_last_weights_within_the_validation_s_noise_of_the_best_are_kept(noise, kept_step, tmp_path):
+    toy, losses = Toy(), iter([-20, -19.3, -18.6])
+    options = TrainingOptions(max_steps=3, validate_every_steps=1, precision="32-true")
+    fit("toy", Task(toy, toy.network, BATCHES, list, losses.__next__, noise), options, Records(), tmp_path, 0)
+    assert toy.network[1].num_batches_tracked == kept_step
 
 
 def test_a_learned_query_net_trains_from_the_first_step_and_resumes_exactly(tmp_path):
