@@ -20,7 +20,7 @@ UNHEARD, SURE = 0.25, 0.9
 FOREGROUND_SALIENCE = 0.1
 QUIET_SHARE, SHORTEST_BACKGROUND_SHARE = 0.35, 0.1
 # Ratios of a call's cells to the floor. Above the first it is surely a sound, and up to the second it gets cleaner.
-AUDIBLE_EXCESS, CLEAN_EXCESS = 50.0, 4000.0
+AUDIBLE_EXCESS, CLEAN_EXCESS = 50.0, 300.0
 # An unlabelled sound matters the more the louder it is against the whole floor, up to this ratio.
 LOUD_LEVEL = 30.0
 

@@ -64,6 +64,8 @@ class FindPool(nn.Module):
     level: Tensor
     credit: Tensor
     """(class, slot): how likely a find holds its class, given that its recording does somewhere. 0 if empty."""
+    crowding: Tensor
+    """(class, slot): how many credible finds share its recording. Most are the same few calls, found again."""
     freshness: Tensor
     spectrum: Tensor
     """(class, slot, band): each call's share of its energy."""
@@ -79,18 +81,21 @@ class FindPool(nn.Module):
         self.register_buffer("recording", torch.zeros(slots, dtype=torch.long))
         for name in ("score", "quality", "level", "credit", "freshness"):
             self.register_buffer(name, torch.zeros(slots))
+        self.register_buffer("crowding", torch.ones(slots))
 
     def add(self, label: int, find: Find) -> None:
         """In place of the least credible and oldest. So a rare call in hours of audio stays, once it is found."""
         self.freshness[label] *= 1 - 2 / self.freshness.shape[1]
-        slot = int((self.credit[label] * self.freshness[label]).argmin())
+        slot = int((self.credit[label] * self.freshness[label] / self.crowding[label].sqrt()).argmin())
         for name, value in find._replace(mask=(find.mask * MASK_STEPS).round())._asdict().items():
             getattr(self, name)[label, slot] = value
         self.freshness[label, slot] = 1
         self.spectrum[label, slot] = find.spectrum
         scores, recordings = self.score[label], self.recording[label]
-        best = (scores * (recordings[:, None] == recordings)).amax(dim=1)
+        rivals = (recordings[:, None] == recordings) & (recordings >= 0)
+        best = (scores * rivals).amax(dim=1)
         self.credit[label] = (scores / torch.where(recordings < 0, 1, best).clamp_min(1e-12)).square()
+        self.crowding[label] = (self.credit[label] * rivals).sum(dim=1).clamp_min(1)
 
     def typicality(self, label: int, find: Find) -> Tensor:
         """Up to 1: how well its spectrum matches the nearer of the class's finds in other recordings.
@@ -109,8 +114,9 @@ class FindPool(nn.Module):
         return self.credit.amax(dim=1) > 0
 
     def draw(self, labels: Tensor, as_calls: bool) -> Find:
-        """A find of each listed class, with a batch axis."""
-        odds = self.credit[labels] * (self.quality[labels] + 1e-12 if as_calls else 1)
+        """A find of each listed class, with a batch axis. No recording gives more calls for being searched more."""
+        crowding = self.crowding[labels]
+        odds = self.credit[labels] * ((self.quality[labels] + 1e-12) / crowding if as_calls else crowding.rsqrt())
         slots = torch.multinomial(odds, 1)[:, 0] if len(labels) else labels
         find = Find(*(getattr(self, name)[labels, slots] for name in Find._fields))
         return find._replace(powers=find.powers.float(), mask=find.mask / MASK_STEPS)

@@ -135,6 +135,14 @@ def test_gusts_in_a_roaring_band_are_not_remixed_as_the_call():
     assert calls[:, 30:].sum() > 0.8 * calls.sum()
 
 
+def test_a_recording_gives_no_more_calls_for_being_searched_more():
+    finds, cells, one = FindPool(1, 40, 4, 4), torch.ones(4, 4), torch.ones(())
+    for number in [0] * 30 + [1, 2, 3]:
+        finds.add(0, Find(cells, cells[:, :1], cells, torch.tensor([True]), torch.tensor(number), one, one, one))
+    drawn = finds.draw(torch.zeros(4000, dtype=torch.long), as_calls=True).recording
+    np.testing.assert_allclose(drawn.bincount() / 4000, 0.25, atol=0.05)
+
+
 def test_a_swell_of_noise_in_one_recording_does_not_outweigh_the_whistles_of_the_others():
     torch.manual_seed(0)
     front_end = {"stft": {"window_samples": 256, "hop_samples": 128}, "rate_hz": RATE, "clip_samples": RATE}
