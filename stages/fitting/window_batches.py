@@ -14,7 +14,7 @@ from sepmodels.dsp.floor import flattening
 from sepmodels.objectives.sift.pools import UNRIVALLED
 from sepmodels.objectives.sift.windows import Windows
 from sepmodels.separators.class_wise.model import SeparatorSpec
-from stages.data.dataset.joined import Joined
+from stages.data.dataset.joined import Joined, Span
 from stages.data.dataset.stretches import CELL_FRAMES, Ear, Stretch
 from stages.settings.training import TrainingOptions
 
@@ -53,8 +53,16 @@ class WindowBatches(Dataset[Windows]):
             for label in stretch.classes:
                 by_class[label][stretch.recording].append(stretch)
         self._turns = [(label, list(own.values())) for label, own in sorted(by_class.items())]
+        self._recording_odds = {
+            label: np.array([self._odds_of(label, stretches) for stretches in own]) for label, own in self._turns
+        }
         self._everywhere = frozenset.intersection(*(each.tags for each in self._known)) if self._known else frozenset()
         self._any_odds = self._background_odds()
+
+    def _odds_of(self, label: str, stretches: Sequence[Stretch]) -> float:
+        """That one recording is searched for the class. It grows with the events that it has, or may have."""
+        events = sum(span.label == label for stretch in stretches for span in stretch.spans) or len(stretches)
+        return float(len(stretches[0].classes) ** -self._options.prefer_few_tags * events**0.5)
 
     def _background_odds(self) -> NDArray[np.float64]:
         """However many unlabelled recordings there are, the labelled ones give at least half the backgrounds."""
@@ -72,7 +80,7 @@ class WindowBatches(Dataset[Windows]):
             searched = len(picks)
             for by_salience in (False, True):
                 stretch = self._all[rng.choice(len(self._all), p=self._any_odds)]
-                odds = (stretch.saliences + 1e-3 if by_salience else 1.0) * (1.001 - self._timed(stretch, None))
+                odds = (stretch.saliences + 1e-3 if by_salience else 1.0) * (1.001 - self._timed(stretch))
                 picks += self._draw(rng, [stretch], [odds], 1)
         windows = self._windows(picks)
         windows.recording[searched:] = UNRIVALLED
@@ -82,21 +90,30 @@ class WindowBatches(Dataset[Windows]):
         if not self._turns:
             return []
         label, recordings = self._turns[turn % len(self._turns)]
-        odds = np.array([len(own[0].classes) ** -self._options.prefer_few_tags * len(own) ** 0.5 for own in recordings])
+        odds = self._recording_odds[label]
         stretches = recordings[rng.choice(len(recordings), p=odds / odds.sum())]
         saliences = [np.ones_like(each.saliences) if label in self.steady else each.saliences for each in stretches]
         if label in stretches[0].tags:
             return self._draw(rng, stretches, [each + 1e-3 for each in saliences], TAG_WINDOWS)
-        within = [(own + 0.05) * self._timed(each, label) for each, own in zip(stretches, saliences, strict=True)]
+        within = [self._within_events(each, label, own + 0.05) for each, own in zip(stretches, saliences, strict=True)]
         return self._draw(rng, stretches, within, TIMED_WINDOWS)
 
-    def _timed(self, stretch: Stretch, label: str | None) -> NDArray[np.bool_]:
-        """The cells within events of this class, or of any."""
+    def _within_events(self, stretch: Stretch, label: str, odds: NDArray[np.floating]) -> NDArray[np.floating]:
+        """Each event's cells sum to 1, or the few loudest and longest events would fill the pool."""
+        evened = np.zeros(len(odds))
+        for cells in (self._cells(span) for span in stretch.spans if span.label == label):
+            evened[cells] += (own := odds[cells].clip(1e-9)) / own.sum()
+        return evened
+
+    def _timed(self, stretch: Stretch) -> NDArray[np.bool_]:
+        """The cells within events."""
         inside = np.zeros(len(stretch.saliences), bool)
-        for own, onset, offset in stretch.spans:
-            if label in (None, own):
-                inside[onset // self._cell_samples : offset // self._cell_samples + 1] = True
+        for span in stretch.spans:
+            inside[self._cells(span)] = True
         return inside
+
+    def _cells(self, span: Span) -> slice:
+        return slice(span.onset_sample // self._cell_samples, span.offset_sample // self._cell_samples + 1)
 
     def _draw(
         self, rng: Generator, stretches: Sequence[Stretch], odds: Sequence[NDArray[np.floating]], most: int

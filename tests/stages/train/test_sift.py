@@ -22,7 +22,7 @@ from stages.settings.params import read_yaml
 from stages.settings.training import TrainingOptions
 from tests.support.pipelines import change, run_stages, shell
 from tests.support.seasons import RATE, recording, season
-from tests.support.sounds import write
+from tests.support.sounds import noise, write
 from weaksep.new_workspace import initialise
 
 TAG_SETS = [("owl",), ("wren",), ("owl", "wren"), (), ("hum",), ("hum", "owl")]
@@ -168,6 +168,24 @@ def test_a_window_drawn_for_background_does_not_compete_to_explain_a_tag(tmp_pat
     *searched, quiet, salient = batch.recording.tolist()
     assert (len(set(searched)), min(searched) >= 0, quiet, salient) == (1, True, UNRIVALLED, UNRIVALLED)
     assert batch.labelled.all()
+
+
+def test_a_long_and_loud_event_is_searched_no_more_than_a_short_and_faint_one(tmp_path):
+    rows = ["file,label,onset,offset"]
+    for number in range(6):
+        audio = 0.01 * noise(30 * RATE, seed=number)[:, 0]
+        for onset, offset, gain in ((1, 11, 100), (15, 16, 2), (20, 21, 2), (25, 26, 2)):
+            audio[onset * RATE : offset * RATE] *= gain
+            rows.append(f"{number}.wav,gust,{onset},{offset}")
+        write(tmp_path / "audio" / f"{number}.wav", audio, RATE)
+    (tmp_path / "events.csv").write_text("\n".join(rows))
+    corpus = {"audio": str(tmp_path / "audio"), "labels": str(tmp_path / "events.csv")}
+    workspace = initialise(tmp_path / "project", None, [*SMALL, "training.max_steps=1"], corpus)
+    run_stages(workspace, "ingest", "synthesize", "train@remix")
+    recordings = joined_recordings(Clips(workspace.outputs, "train", "frame_labels"))
+    batches = WindowBatches(recordings, [], load_separator(workspace.model("remix")).spec, TrainingOptions(), seed=0)
+    loud = torch.cat([batches[step].powers[:2].mean(dim=(1, 2)) > 100 for step in range(40)])
+    assert 0.1 < loud.float().mean() < 0.45
 
 
 def test_a_mistyped_steady_class_is_named(tmp_path):
