@@ -14,10 +14,10 @@ SHIPPED = shipped_models()["esc10"]
 
 
 def find_model(given: str | None) -> Path:
-    """A file, a separator of the current workspace by name, or the shipped model.
+    """A file, a separator of the current workspace by name, or a shipped model.
 
     The default is the workspace's first weakly trained separator. Outside a workspace, and in one that knows only
-    the demo's synthetic sounds, it is the shipped model.
+    the demo's synthetic sounds, it is the shipped `esc10`.
     """
     if given and (Path(given).is_file() or not given.replace("-", "_").isidentifier()):
         return Path(given)
@@ -36,9 +36,9 @@ def find_model(given: str | None) -> Path:
             print(f"Using the model '{given}'. --model chooses among {', '.join(trained)}.", file=sys.stderr)
     if given in trained:
         return workspace.model(given)
-    if given != SHIPPED.stem:
-        raise WeaksepError(f"There is no trained model '{given}' here. {suggest(given, [*trained, SHIPPED.stem])}")
-    return SHIPPED
+    if given not in (shipped := shipped_models()):
+        raise WeaksepError(f"There is no trained model '{given}' here. {suggest(given, [*trained, *shipped])}")
+    return shipped[given]
 
 
 def find_query_model(given: str | None) -> Path:
