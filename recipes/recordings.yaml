@@ -8,10 +8,10 @@ corpus:
   unlabelled_hours: 5 # of the recordings that the labels do not mention
 
 training:
-  max_steps: 5000
+  max_steps: 7200
   max_minutes: 18
   batch_size: 10
-  validate_every_steps: 2500
+  validate_every_steps: 3600
   balanced: true
   prefer_few_tags: 1
 

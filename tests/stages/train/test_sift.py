@@ -28,6 +28,7 @@ from weaksep.new_workspace import initialise
 TAG_SETS = [("owl",), ("wren",), ("owl", "wren"), (), ("hum",), ("hum", "owl")]
 SMALL = [
     "separators.remix.network={name: spotter, bands: 64, widths: [8, 16, 24, 32], recurrent_units: 16}",
+    "separators.remix.network.members=2",
     "stft={window_samples: 256, hop_samples: 128}",
     "audio.clip_seconds=1",
     "training.validation_clips=12",

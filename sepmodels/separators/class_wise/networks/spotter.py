@@ -41,7 +41,7 @@ class SpotterOptions(MaskNetworkOptions):
     """In each direction of the LSTM that follows sounds over time."""
     dropout: float = Field(0.15, ge=0, lt=1)
     """Of the features from which classes are spotted."""
-    members: int = Field(2, ge=1)
+    members: int = Field(3, ge=1)
     """So many such networks take the steps of training in turn, and their answers are averaged. Each misjudges other
     unfamiliar calls. Separating takes that many times as long."""
 
