@@ -17,6 +17,7 @@ synthesize:
   made_up_rooms: 300
 
 training:
+  max_steps: 40000
   max_minutes: 135
   devices: 2
   batch_size: 10
