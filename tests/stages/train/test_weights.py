@@ -55,8 +55,9 @@ def test_sift_carries_on_with_more_classes_and_takes_its_sizes_from_the_file(wor
     change(workspace, f"separators.remix={{{entry}, network: {{name: spotter, dropout: 0}}, weights: old.safetensors}}")
     run_stages(workspace, "train@remix")
     assert "which has 2 of the 6 outputs" in capsys.readouterr().out
-    for side in ("network", "teacher"):
-        assert torch.equal(starts[0][f"{side}.heads"].view(6, -1)[[3, 5]], old.network.heads.view(2, -1))
+    for number, member in enumerate(old.network.members):
+        for side in ("network.members", "teachers"):
+            assert torch.equal(starts[0][f"{side}.{number}.heads"].view(6, -1)[[3, 5]], member.heads.view(2, -1))
     assert load_separator(workspace.model("remix")).spec.network == old.spec.network.model_copy(update={"dropout": 0})
 
 
