@@ -8,10 +8,10 @@ synthesize:
   scenes: {train: 12000, validation: 400, test: 300}
 
 training:
-  max_steps: 8000
-  max_minutes: 45
+  max_steps: 4000
+  max_minutes: 30
   prefer_few_tags: 2
-  validate_every_steps: 8000 # the last weights are kept: confident masks raise the loss, and calibration tempers them
+  validate_every_steps: 4000 # the last weights are kept: confident masks raise the loss, and calibration tempers them
 
 taggers:
   frame:
