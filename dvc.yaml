@@ -230,8 +230,10 @@ stages:
         - outputs/${item.learns_from}
         - stages/data/dataset/anchors.py
         - stages/data/dataset/joined.py
+        - stages/data/dataset/leads.py
         - stages/data/dataset/manifests.py
         - stages/data/dataset/mixing.py
+        - stages/data/dataset/novelty.py
         - stages/data/dataset/reader.py
         - stages/data/dataset/records.py
         - stages/data/dataset/remote.py
@@ -322,6 +324,7 @@ stages:
         - stages/data/dataset/joined.py
         - stages/data/dataset/manifests.py
         - stages/data/dataset/mixing.py
+        - stages/data/dataset/novelty.py
         - stages/data/dataset/reader.py
         - stages/data/dataset/records.py
         - stages/data/dataset/remote.py

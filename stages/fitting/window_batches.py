@@ -1,6 +1,6 @@
 """Windows of whole recordings, drawn where something happens. A batch depends on the seed and its step alone."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,11 +15,16 @@ from sepmodels.objectives.sift.pools import UNRIVALLED
 from sepmodels.objectives.sift.windows import Windows
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from stages.data.dataset.joined import Joined, Span
+from stages.data.dataset.leads import leads_in
 from stages.data.dataset.stretches import CELL_FRAMES, Ear, Stretch
 from stages.settings.training import TrainingOptions
 
 # For a tag, the teacher looks at several windows of one recording. A timed event needs no search.
 TAG_WINDOWS, TIMED_WINDOWS = 6, 2
+# The search of a long recording follows its novel leads, its ordinary ones, and anything else that stands out, by
+# these weights. Poor leads get less than that.
+NOVEL_WEIGHT, ORDINARY_WEIGHT, UNLED_WEIGHT = 0.6, 0.25, 0.0375
+UNLED_ODDS = 0.25
 # Recordings without a class are the surest backgrounds.
 UNTAGGED_ODDS = 3.0
 # Every step brings windows until the pools hold something of each class, and afterwards half the steps do.
@@ -46,6 +51,7 @@ class WindowBatches(Dataset[Windows]):
         self._cell_samples = CELL_FRAMES * spec.stft.hop_samples
         self._all = self._ear.stretches(self._recordings)
         self._known = [stretch for stretch in self._all if stretch.recording < self._labelled]
+        self._leads = leads_in(self._known, self._recordings, self._ear, spec.named_classes)
         self.steady: frozenset[str] = frozenset()
         self._equaliser = flattening(torch.stack([stretch.floor for stretch in self._all]))
         by_class: dict[str, dict[int, list[Stretch]]] = defaultdict(lambda: defaultdict(list))
@@ -94,9 +100,25 @@ class WindowBatches(Dataset[Windows]):
         stretches = recordings[rng.choice(len(recordings), p=odds / odds.sum())]
         saliences = [np.ones_like(each.saliences) if label in self.steady else each.saliences for each in stretches]
         if label in stretches[0].tags:
-            return self._draw(rng, stretches, [each + 1e-3 for each in saliences], TAG_WINDOWS)
+            return self._draw(
+                rng, stretches, self._led(stretches, label, [each + 1e-3 for each in saliences]), TAG_WINDOWS
+            )
         within = [self._within_events(each, label, own + 0.05) for each, own in zip(stretches, saliences, strict=True)]
         return self._draw(rng, stretches, within, TIMED_WINDOWS)
+
+    def _led(
+        self, stretches: Sequence[Stretch], label: str, odds: list[NDArray[np.float32]]
+    ) -> list[NDArray[np.float32]]:
+        """The odds of one recording's cells, raised at its leads."""
+        if label in self.steady or stretches[0].place not in self._leads:
+            return odds
+        row, total = self._spec.named_classes.index(label), sum(own.clip(1e-9).sum() for own in odds)
+        odds = [own * (UNLED_WEIGHT / total) for own in odds]
+        leads = [(own, lead) for each, own in zip(stretches, odds, strict=True) for lead in self._leads[each.place]]
+        counts = Counter(lead.novel for _, lead in leads)
+        for own, (cell, novel, chances) in leads:
+            own[cell] += (NOVEL_WEIGHT if novel else ORDINARY_WEIGHT) * chances[row] ** 2 / counts[novel]
+        return odds
 
     def _within_events(self, stretch: Stretch, label: str, odds: NDArray[np.floating]) -> NDArray[np.floating]:
         """Each event's cells sum to 1, or the few loudest and longest events would fill the pool."""
@@ -148,21 +170,30 @@ class WindowBatches(Dataset[Windows]):
             torch.zeros(len(picks), len(self._equaliser), 1),
         )
         allowed = torch.zeros(len(picks), len(classes), frames, dtype=torch.bool)
-        covered = torch.zeros(len(picks), len(classes))
+        covered, odds = torch.zeros(2, len(picks), len(classes))
         for index, (stretch, first) in enumerate(picks):
             audio = self._recordings[stretch.recording].audio(stretch.first_sample + first, spec.clip_samples)
             # At one level, whatever the recorder's gain.
             gains = self._equaliser / (stretch.floor * self._equaliser).mean()
             powers[index], floor[index] = self._ear.powers(audio) * gains, stretch.floor * gains
             self._label(stretch, first, allowed[index], covered[index])
+            odds[index] = self._window_odds(stretch, first)
         recordings = torch.tensor([stretch.recording for stretch, _ in picks], dtype=torch.long)
         steady, everywhere = (
             torch.tensor([label in own for label in classes]) for own in (self.steady, self._everywhere)
         )
         labelled, remixes = recordings < self._labelled, self._options.batch_size
         return Windows(
-            powers, floor, allowed, covered, labelled, recordings, remixes, self._equaliser, steady, everywhere
+            powers, floor, allowed, covered, labelled, recordings, odds, remixes, self._equaliser, steady, everywhere
         )
+
+    def _window_odds(self, stretch: Stretch, first: int) -> Tensor | float:
+        """(class,): those of its best lead."""
+        if stretch.place not in self._leads:
+            return 1.0
+        cells = range(first // self._cell_samples, (first + self._spec.clip_samples) // self._cell_samples + 1)
+        inside = [lead.odds for lead in self._leads[stretch.place] if lead.cell in cells]
+        return torch.from_numpy(np.max(inside, axis=0)) if inside else UNLED_ODDS
 
     def _label(self, stretch: Stretch, first: int, allowed: Tensor, covered: Tensor) -> None:
         """Fill in one window's rows."""

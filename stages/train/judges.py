@@ -67,7 +67,6 @@ class RecordingJudge(Judge):
     """For recordings with a background. A pair's sides are noisy there, so removing noise would count as a fault."""
 
     metric = "validation_transplant_si_sdri"
-    noise_db = 1.0
 
     def __init__(self, separator: Separator, validation: Clips, most: int, seed: int, steady: frozenset[str]) -> None:
         super().__init__(separator)
@@ -75,6 +74,8 @@ class RecordingJudge(Judge):
         self._trials = presence_trials(validation, most)
         self.cases = f"{len(self._transplants)} transplanted validation calls"
         self.has_cases = bool(self._transplants)
+        # Among a few recordings, one that changes its rank outweighs any real gain.
+        self.noise_db = max(1.0, RANKING_DB / max(len(self._trials), 1))
 
     def gains(self, sharpnesses: Sequence[float]) -> list[float]:
         own, gains = self.separator.spec.sharpness, []

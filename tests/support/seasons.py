@@ -8,7 +8,7 @@ from tests.support.sounds import write
 RATE = 8000
 
 
-def _call(rng, label):
+def call_of(rng, label):
     seconds = np.arange(int(rng.uniform(0.3, 0.5) * RATE)) / RATE
     hz = {
         "owl": rng.uniform(500, 600) + 0 * seconds,
@@ -31,7 +31,7 @@ def recording(seed, labels, seconds=8):
             stem += np.sin(phase) + np.sin(2 * phase)
             continue
         for _ in range(2):
-            call = rng.uniform(2, 6) * _call(rng, label)
+            call = rng.uniform(2, 6) * call_of(rng, label)
             stem[rng.integers(samples - len(call)) :][: len(call)] += call
     return 0.02 * (mixture + sum(stems.values())), {label: 0.02 * stems[label] for label in labels}
 

@@ -34,6 +34,7 @@ class Window(NamedTuple):
     covered: Tensor
     labelled: Tensor
     recording: Tensor
+    odds: Tensor
     excesses: Tensor
     """(band, frame)"""
     saliences: Tensor
@@ -74,7 +75,7 @@ class Finder(NamedTuple):
         busy = (saliences / (0.1 * saliences.amax(dim=1, keepdim=True) + 1e-6)).clamp_max(1)
         spotted = self.teacher.spot_classes(floor_features(batch.powers, batch.floor))
         chances = per_frame(spotted.scores[:, :-1].sigmoid(), batch.powers.shape[2])
-        columns = (*batch[:6], excesses, saliences, gate(excesses) * busy[:, None], chances)
+        columns = (*batch[:7], excesses, saliences, gate(excesses) * busy[:, None], chances)
         windows = [Window(*row) for row in zip(*columns, strict=True)]
         if batch.allowed.any():
             for window, *heard in zip(windows, *self._allowed_classes(batch, spotted), strict=True):
@@ -139,9 +140,8 @@ class Finder(NamedTuple):
             # whose sound another tag explains as well, or which is unlike the class's finds elsewhere.
             faint = (clarity / AUDIBLE_EXCESS).clamp_max(1) ** ((1 - self.trust) / 4)
             usual = self.finds.typicality(label, find)
-            self.finds.add(
-                label, find._replace(score=chance * faint * alone * usual, quality=find.quality * chance * usual**2)
-            )
+            score = chance * faint * alone * usual * window.odds[label].masked_fill(self.steady[label], 1)
+            self.finds.add(label, find._replace(score=score, quality=find.quality * chance * usual**2))
 
     def _masks(
         self, logits: Tensor, standing_out: Tensor, allowed: Tensor, active: Tensor, steady: Tensor

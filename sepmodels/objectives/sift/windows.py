@@ -20,6 +20,8 @@ class Windows(NamedTuple):
     """Boolean (batch,): false where the labels do not mention the recording."""
     recording: Tensor
     """(batch,): its number, or -1 for a window that was not drawn in search of a tag's calls."""
+    odds: Tensor
+    """(batch, class): up to 1, that it holds a tag's call, before the teacher is asked. 1 in a short recording."""
     remixes: int
     """How many mixtures the step is to make."""
     equaliser: Tensor

@@ -15,6 +15,7 @@ from sepmodels.dsp.floor import excess, noise_floor, salience, sounding
 from sepmodels.dsp.stft import Stft, StftOptions, power
 from sepmodels.inference.offset import offset_in
 from stages.data.dataset.joined import Joined, Span, spans_in
+from stages.data.dataset.novelty import novelties, outline
 
 # Long enough for calls to leave the floor alone, and short enough to follow the wind and the rain.
 STRETCH_FRAMES = 2048
@@ -39,10 +40,19 @@ class Stretch(NamedTuple):
     tags: frozenset[str]
     """The recording's, without times."""
     spans: list[Span]
+    novelties: NDArray[np.float32] | None = None
+    """For each cell, how unusual it is in its recording. None if that is too short to tell."""
 
     @property
     def classes(self) -> frozenset[str]:
         return self.tags | {span.label for span in self.spans}
+
+    @property
+    def place(self) -> tuple[int, int]:
+        return self.recording, self.first_sample
+
+    def classes_at(self, sample: int) -> frozenset[str]:
+        return self.tags | {label for label, onset, offset in self.spans if onset <= sample < offset}
 
 
 class Ear:
@@ -56,18 +66,24 @@ class Ear:
         return self._bands.total(power(self._stft(torch.from_numpy(audio - offset_in(audio)))))
 
     def stretches(self, recordings: Sequence[Joined]) -> list[Stretch]:
-        found, hop = [], self.options.hop_samples
-        for number, recording in enumerate(recordings):
-            tags, spans = recording.labels()
-            # A window must fit, or it would reach past the labels of its stretch.
-            usual = max(STRETCH_FRAMES * hop, 2 * recording.clips.info.clip_samples)
-            for first, samples in recording.parts(round(recording.samples / usual)):
-                own = spans_in(spans, first, samples)
-                if (audio := recording.audio(first, samples)).any():
-                    found.append(Stretch(number, first, samples, *self._measure(audio, own), tags, own))
-        return found
+        return [each for number, recording in enumerate(recordings) for each in self._stretches_of(number, recording)]
 
-    def _measure(self, audio: Samples, spans: Sequence[Span]) -> tuple[Tensor, Tensor, float, NDArray[np.float32]]:
+    def _stretches_of(self, number: int, recording: Joined) -> list[Stretch]:
+        found, outlines, (tags, spans) = [], [], recording.labels()
+        # A window must fit, or it would reach past the labels of its stretch.
+        usual = max(STRETCH_FRAMES * self.options.hop_samples, 2 * recording.clips.info.clip_samples)
+        for first, samples in recording.parts(round(recording.samples / usual)):
+            own = spans_in(spans, first, samples)
+            if (audio := recording.audio(first, samples)).any():
+                floor, cells, saliences = self._measure(audio, own)
+                loudest = cells.topk(max(1, round(LOUDEST_SHARE * cells.shape[1]))).values
+                foreground, peak = loudest.clamp_min(1).log().mean(dim=1), float(cells.max().log())
+                found.append(Stretch(number, first, samples, floor, foreground, peak, saliences, tags, own))
+                outlines.append(outline(cells))
+        return [each._replace(novelties=own) for each, own in zip(found, novelties(outlines), strict=True)]
+
+    def _measure(self, audio: Samples, spans: Sequence[Span]) -> tuple[Tensor, Tensor, NDArray[np.float32]]:
+        """The floor, each (band, cell)'s ratio to it, and each cell's salience."""
         powers, hop = self.powers(audio), self.options.hop_samples
         unlabelled = (heard := sounding(powers)).clone()
         for _, onset, offset in spans:
@@ -75,7 +91,5 @@ class Ear:
         enough = unlabelled.sum() > FEWEST_UNLABELLED_SHARE * heard.sum()
         floor = noise_floor((powers * unlabelled if enough else powers)[None])[0]
         excesses = excess(powers, floor)
-        cells = F.avg_pool1d(excesses, CELL_FRAMES, ceil_mode=True)
-        loudest = cells.topk(max(1, round(LOUDEST_SHARE * cells.shape[1]))).values.clamp_min(1).log().mean(dim=1)
         saliences = F.max_pool1d(salience(excesses).where(heard, -1)[None], CELL_FRAMES, ceil_mode=True)[0]
-        return floor, loudest, float(cells.max().log()), saliences.numpy()
+        return floor, F.avg_pool1d(excesses, CELL_FRAMES, ceil_mode=True), saliences.numpy()

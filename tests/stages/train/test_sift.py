@@ -89,7 +89,7 @@ def test_unmentioned_recordings_are_no_proof_of_absence(tmp_path):
         own = ~batch.labelled
         assert batch.allowed[own].all()
         seen += int(own.sum())
-        only = {name: getattr(batch, name)[own] for name in batch._fields[:6]}
+        only = {name: getattr(batch, name)[own] for name in batch._fields[:7]}
         with torch.no_grad():
             for teacher in objective.teachers:
                 teacher.spot.bias.fill_(-20)
@@ -154,8 +154,8 @@ def test_a_swell_of_noise_in_one_recording_does_not_outweigh_the_whistles_of_the
     tag, nothing = torch.tensor([True]), torch.tensor([False])
     recordings = torch.arange(12).clamp_max(10)
     batch = Windows(
-        powers, torch.ones(12, 64, 1), tag.expand(12, 1, 64), torch.zeros(12, 1), tag.expand(12), recordings, 1,
-        torch.ones(64, 1), nothing, nothing,
+        powers, torch.ones(12, 64, 1), tag.expand(12, 1, 64), torch.zeros(12, 1), tag.expand(12), recordings,
+        torch.ones(12, 1), 1, torch.ones(64, 1), nothing, nothing,
     )  # fmt: skip
     objective._find(batch, progress=0)
     assert (objective.finds.draw(torch.zeros(500, dtype=torch.long), as_calls=True).recording == 10).sum() < 10
