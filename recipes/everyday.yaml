@@ -29,5 +29,5 @@ separators:
   everyday:
     learns_from: frame_labels
     network: {name: spotter, widths: [16, 40, 96, 160], recurrent_units: 128, members: 2}
-    objective: {name: sift, window_seconds: 2.5, steady_classes: []}
+    objective: {name: sift, window_seconds: 2.5, steady_classes: [], class_odds: {speech: 6}}
     background: true

@@ -60,8 +60,9 @@ def window_feed(material: Material) -> Feed:
     labelled, unlabelled = map(joined_recordings, (material.training, material.unlabelled))
     batches = WindowBatches(labelled, unlabelled, material.separator.spec, material.options, material.seed)
     classes, given = material.separator.spec.named_classes, material.objective.steady_classes
-    for label in set(given or ()) - set(classes):
-        raise WeaksepError(f"objective.steady_classes: there is no class '{label}'. {suggest(label, classes)}")
+    for key, named in (("steady_classes", given or ()), ("class_odds", material.objective.class_odds)):
+        for label in set(named) - set(classes):
+            raise WeaksepError(f"objective.{key}: there is no class '{label}'. {suggest(label, classes)}")
     batches.steady = steady_classes(material.training) if given is None else frozenset(given)
     if batches.steady and given is None and is_first_process():
         print(f"Taken as never stopping: {', '.join(sorted(batches.steady))}. objective.steady_classes overrules that.")

@@ -61,6 +61,7 @@ class Mixer(NamedTuple):
     semitones: float
     tempo: float
     eq_db: float
+    class_odds: Tensor
 
     def remixes(self, count: int) -> Remixes:
         background, floor, doubted = self._double_backgrounds(count)
@@ -114,7 +115,7 @@ class Mixer(NamedTuple):
         ), labels
 
     def _draw_labels(self, count: int, other_share: float) -> Tensor:
-        odds = self.finds.filled().float()
+        odds = self.finds.filled() * F.pad(self.class_odds, (0, 1), value=1)
         odds[-1] *= other_share * odds[:-1].sum().clamp_min(1)
         return torch.multinomial(odds + 1e-20, max(count, 1), True)[:count]
 

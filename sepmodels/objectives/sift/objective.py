@@ -5,7 +5,7 @@ from math import ceil
 from typing import Literal
 
 import torch
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 from torch import Tensor
 from torch.nn import functional as F
 
@@ -43,6 +43,8 @@ class SiftOptions(SeparatorObjectiveOptions):
     """Finds sparse calls in whole recordings, and learns from new mixtures of them. For your own recordings."""
     steady_classes: tuple[str, ...] | None = None
     """The classes that never stop, such as a chorus or a hum. By default they are found from the recordings."""
+    class_odds: dict[str, PositiveFloat] = Field({})
+    """How many times as often as the others some classes are mixed, such as `{speech: 5}`."""
     window_seconds: float | None = Field(None, ge=0.1)
     """The length of the windows in which calls are sought and mixed. By default, and at most, `audio.clip_seconds`."""
     teacher_decay: float = Field(0.98, ge=0, lt=1)
@@ -79,6 +81,7 @@ def _surprise(logits: Tensor, truth: Tensor, known: Tensor) -> Tensor:
 
 class Sift(Objective[Windows]):
     steps: Tensor
+    class_odds: Tensor
     difficulty: Tensor
     """The recent loss on real windows. Tags weigh the more, the harder the classes are to spot."""
 
@@ -93,6 +96,8 @@ class Sift(Objective[Windows]):
         self.finds = FindPool(classes, size, *shape)
         self.backgrounds = BackgroundPool(classes, BACKGROUNDS_PER_FIND * options.pool_size, *shape)
         self.colouring = Colouring(separator.bands, spec.rate_hz / spec.stft.window_samples)
+        odds = [options.class_odds.get(label, 1.0) for label in spec.named_classes]
+        self.register_buffer("class_odds", torch.tensor(odds), persistent=False)
         self.register_buffer("steps", torch.tensor(0))
         self.register_buffer("difficulty", torch.tensor(1.0))
 
@@ -101,7 +106,7 @@ class Sift(Objective[Windows]):
         options, count = self.options, batch.remixes
         member, turn = self._find(batch, progress)
         with torch.no_grad(), full_precision(batch.powers):
-            changes = options.pitch_semitones, options.tempo, options.eq_db
+            changes = options.pitch_semitones, options.tempo, options.eq_db, self.class_odds
             mixer = Mixer(self.finds, self.backgrounds, self.colouring, batch.equaliser, batch.steady, *changes)
             remixes = mixer.remixes(count)
             real, labels = mixer.real_windows(max(2, round(REAL_WINDOWS_PER_REMIX * count)))

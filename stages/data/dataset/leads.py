@@ -6,6 +6,7 @@ by. What sets its own calls apart is that their likes, in other recordings, come
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,8 @@ def _describe(stretch: Stretch, cell: int, recordings: Sequence[Joined], ear: Ea
     cell_samples, floor = CELL_FRAMES * ear.options.hop_samples, stretch.floor
     first = stretch.first_sample + max(cell - LEAD_CELLS // 2, 0) * cell_samples
     powers = ear.powers(recordings[stretch.recording].audio(first, LEAD_CELLS * cell_samples))
-    own = F.normalize(powers * gate(excess(powers, floor)).square() / floor.maximum(floor.median()), 1, dim=(0, 1))
+    own = powers * gate(excess(powers, floor)).square() / floor.maximum(floor.median())
+    own /= own.sum().clamp_min(1e-12)
     rhythms = torch.fft.fft2(own.sqrt()).abs().square()
     texture = _by_octave(rhythms.shape[0]) @ rhythms @ _by_octave(rhythms.shape[1]).T
     return F.adaptive_avg_pool1d(own.sum(dim=1)[None], SPECTRUM_BANDS)[0].sqrt(), (texture.flatten() + 1e-6).log()
@@ -85,7 +87,7 @@ def _by_octave(size: int) -> Tensor:
 
 def _standardised(rows: Sequence[Tensor]) -> Tensor:
     spread, mean = torch.std_mean(values := torch.stack(list(rows)), dim=0, correction=0)
-    return (values - mean) / (spread + 1e-6) / len(mean) ** 0.5
+    return (values - mean) / (spread + 1e-6) / sqrt(len(mean))
 
 
 def _votes(points: Tensor, recordings: Tensor, allowed: Tensor) -> Tensor:

@@ -114,14 +114,28 @@ def test_a_class_that_is_tagged_everywhere_still_gets_backgrounds_without_it(tmp
     assert not objective.backgrounds.doubted.any()
 
 
+def mixer_of(finds, backgrounds, bands, tempo=0.0, class_odds=(1.0,)):
+    corpus = torch.ones(bands.count, 1), torch.zeros(len(class_odds), dtype=torch.bool)
+    return Mixer(finds, backgrounds, Colouring(bands, 31.25), *corpus, 0.0, tempo, 0.0, torch.tensor(class_odds))
+
+
+def test_classes_are_mixed_by_their_odds():
+    bands, frames = Bands(17, 16), 16
+    finds, backgrounds = FindPool(2, 2, bands.count, frames), BackgroundPool(2, 2, bands.count, frames)
+    cells, one = torch.ones(bands.count, frames), torch.ones(())
+    for label in range(2):
+        finds.add(label, Find(cells, cells[:, :1], cells, torch.arange(2) == label, UNRIVALLED, one, one, one))
+    remixes = mixer_of(finds, backgrounds, bands, class_odds=(1.0, 3.0)).remixes(1000)
+    assert float(remixes.labels.float().mean()) == pytest.approx(0.75, abs=0.05)
+
+
 def test_a_call_at_a_window_s_edge_stays_in_the_real_window():
     bands, frames = Bands(129, 64), 64
     finds, backgrounds = FindPool(1, 2, bands.count, frames), BackgroundPool(1, 2, bands.count, frames)
     floor, mask, one = torch.ones(bands.count, 1), torch.zeros(bands.count, frames), torch.ones(())
     mask[20:24, :3] = 1
     finds.add(0, Find(1 + 1e5 * mask, floor, mask, torch.tensor([True]), UNRIVALLED, one, one, one))
-    mixer = Mixer(finds, backgrounds, Colouring(bands, 31.25), floor, torch.tensor([False]), 0.0, 0.5, 0.0)
-    sound, _ = mixer.real_windows(100)
+    sound, _ = mixer_of(finds, backgrounds, bands, tempo=0.5).real_windows(100)
     assert (sound.powers.amax(dim=(1, 2)) > 1e4).all()
 
 
@@ -131,8 +145,7 @@ def test_gusts_in_a_roaring_band_are_not_remixed_as_the_call():
     floor, mask, one = torch.ones(bands.count, 1), torch.zeros(bands.count, frames), torch.ones(())
     floor[:2], mask[:2, 10:50], mask[40:44, 20:30] = 500, 1, 1
     finds.add(0, Find(floor * (1 + 30 * mask), floor, mask, torch.tensor([True]), UNRIVALLED, one, one, one))
-    mixer = Mixer(finds, backgrounds, Colouring(bands, 31.25), torch.ones_like(floor), torch.tensor([False]), 0, 0, 0)
-    calls = mixer.remixes(20).calls
+    calls = mixer_of(finds, backgrounds, bands).remixes(20).calls
     assert calls[:, 30:].sum() > 0.8 * calls.sum()
 
 
@@ -189,9 +202,10 @@ def test_a_long_and_loud_event_is_searched_no_more_than_a_short_and_faint_one(tm
     assert 0.1 < loud.float().mean() < 0.45
 
 
-def test_a_mistyped_steady_class_is_named(tmp_path):
+@pytest.mark.parametrize("setting", ["steady_classes=[humm]", "class_odds={humm: 2}"])
+def test_a_mistyped_class_is_named(setting, tmp_path):
     workspace = project(tmp_path, [("owl",), ("hum",)], 12, steps=2, seconds=2)
-    change(workspace, "separators.remix.objective.steady_classes=[humm]")
+    change(workspace, f"separators.remix.objective.{setting}")
     with pytest.raises(WeaksepError, match="Did you mean 'hum'"):
         run_stages(workspace, "ingest", "synthesize", "train@remix")
 
