@@ -83,6 +83,13 @@ def transplants(clips: Clips, most: int, seed: int, steady: frozenset[str] = fro
         wanted = len(range(number, most, len(labels)))
         holding = sorted((each for each in passages if label in each.classes), key=lambda each: len(each.tags))
         search = _steady_calls if label in steady else _calls
+        if label not in steady:
+            # The clearest sound in a few minutes of a tagged hour is seldom its call.
+            holding = [
+                each
+                for each in holding
+                if label not in each.tags or each.recording.samples <= FEWEST_SEARCHED * each.samples
+            ]
         calls = [call for passage in holding[: max(FEWEST_SEARCHED, wanted)] for call in search(passage, label)]
         # Each use halves a call's worth, so the best are used most, and not alone.
         turns = sorted(((call.worth / 2**use, call) for call in calls for use in range(MOST_USES)), key=lambda t: -t[0])

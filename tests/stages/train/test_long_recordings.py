@@ -8,6 +8,7 @@ from sepmodels.separators.class_wise.model import SeparatorSpec
 from stages.data.dataset.joined import joined_recordings
 from stages.data.dataset.reader import Clips
 from stages.fitting.window_batches import WindowBatches
+from stages.held_out.transplants import transplants
 from stages.settings.training import TrainingOptions
 from stages.train.judges import RecordingJudge
 from tests.stages.train.test_sift import SMALL
@@ -19,11 +20,11 @@ from weaksep.new_workspace import initialise
 SECONDS = 200
 
 
-def long_recording(seed, label, calls):
+def long_recording(seed, label, calls, seconds=SECONDS):
     """Drips that never stop, and a few passers-by who are louder than the calls."""
     rng = np.random.default_rng(seed)
-    audio = rng.standard_normal(SECONDS * RATE)
-    drips = [12 * rng.standard_normal(80) for _ in range(2 * SECONDS)]
+    audio = rng.standard_normal(seconds * RATE)
+    drips = [12 * rng.standard_normal(80) for _ in range(2 * seconds)]
     passers_by = [10 * call_of(rng, "passer-by") for _ in range(3)]
     for sound in (*drips, *passers_by, *(4 * call_of(rng, label) for _ in range(calls))):
         audio[rng.integers(len(audio) - len(sound)) :][: len(sound)] += sound
@@ -63,6 +64,12 @@ def test_the_tags_of_long_recordings_are_explained_by_their_calls_from_the_start
 
     judge = RecordingJudge(separator, Clips(workspace.outputs, "validation", "frame_labels"), 12, 0, frozenset())
     assert judge.noise_db > 3, "two recordings must not decide the checkpoint"
+
+
+def test_a_tag_on_many_minutes_gives_no_call_to_estimate_the_separation_by(tmp_path):
+    lengths = [("owl", 420), ("wren", 20)] * 3
+    workspace = ingested(tmp_path, [(own, long_recording(at, own, 4, size)) for at, (own, size) in enumerate(lengths)])
+    assert {case.label for case in transplants(Clips(workspace.outputs, "train", "frame_labels"), 8, 0)} == {"wren"}
 
 
 def test_long_recordings_with_nothing_to_compare_or_nothing_in_them_still_train(tmp_path):
