@@ -14,7 +14,7 @@ from stages.held_out.transplants import transplant_gain, transplants
 from stages.held_out.trials import labelled, presence_trials
 
 SHARPNESS_CANDIDATES = (0.35, 0.5, 0.7, 1.0, 1.4)
-MOST_TRANSPLANTS = 60
+MOST_TRANSPLANTS, ENOUGH_RECORDINGS = 60, 8
 # Ranking every class's recordings perfectly is worth as much as this gain.
 RANKING_DB = 10.0
 
@@ -75,7 +75,7 @@ class RecordingJudge(Judge):
         self.cases = f"{len(self._transplants)} transplanted validation calls"
         self.has_cases = bool(self._transplants)
         # Among a few recordings, one that changes its rank outweighs any real gain.
-        self.noise_db = max(1.0, RANKING_DB / max(len(self._trials), 1))
+        self.noise_db = max(1.0, ENOUGH_RECORDINGS / max(len(self._trials), 1))
 
     def gains(self, sharpnesses: Sequence[float]) -> list[float]:
         own, gains = self.separator.spec.sharpness, []
