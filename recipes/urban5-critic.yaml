@@ -1,5 +1,5 @@
 # The critic of Pishdadian 2020 on the data of `urban5`, with small networks: by the published loss, and softened.
-# Each separator and its tagger take up to an hour on two cores. docs/methods.md says why the masks survive here.
+# Each separator and its tagger take about half an hour on one core. docs/methods.md says why the masks survive here.
 corpus:
   name: urbansound8k
   folds: {train: [1, 2, 3], test: [10]}
