@@ -10,7 +10,7 @@ synthesize:
 
 training:
   max_steps: 14000
-  max_minutes: 50
+  max_minutes: 60
   prefer_few_tags: 3
   validate_every_steps: 3500
 
