@@ -50,3 +50,4 @@ separators:
         - {kind: context, domain: stft, replacements: 3, width: 0.25}
         - {kind: instance, domain: waveform, width: 0.25}
         - {kind: instance, domain: stft, width: 0.25}
+    training: {max_minutes: 40}
