@@ -44,6 +44,9 @@ class SpotterOptions(MaskNetworkOptions):
     members: int = Field(3, ge=1)
     """So many such networks take the steps of training in turn, and their answers are averaged. Each misjudges other
     unfamiliar calls. Separating takes that many times as long."""
+    firmness: float = Field(1.0, gt=0, le=2)
+    """How strictly a stem is confined to the times at which its class is spotted, when separating. With many classes
+    that are easily confused, 0.5 shares a doubtful sound among them, where 1 cuts it into pieces."""
 
     @property
     def most_bands(self) -> int:
@@ -196,6 +199,7 @@ class Spotter(ScoringNetwork):
 
     def __init__(self, options: SpotterOptions, bands: int, classes: int) -> None:
         super().__init__()
+        self.firmness = options.firmness
         self.register_buffer("equaliser", torch.ones(bands, 1))
         self.members: Any = nn.ModuleList(Member(options, bands, classes) for _ in range(options.members))
 
@@ -205,10 +209,11 @@ class Spotter(ScoringNetwork):
         scores = _mean([(spotted.scores + member.second_opinion(features)) / 2 for member, spotted in heard])
         doubts = F.logsigmoid(scores[:, :-1].amax(dim=2, keepdim=True) - SURE_LOGIT)
         doubts = F.pad(2 * doubts, (0, 0, 0, 1), value=BACKGROUND_LOGIT)
-        logits = _mean(
-            [member.mask_logits(spotted, F.logsigmoid(spotted.scores) + doubts) for member, spotted in heard]
-        )
-        return logits, per_frame(scores, magnitudes.shape[-1])
+        logits = [
+            member.mask_logits(spotted, self.firmness * (F.logsigmoid(spotted.scores) + doubts))
+            for member, spotted in heard
+        ]
+        return _mean(logits), per_frame(scores, magnitudes.shape[-1])
 
 
 def _mean(values: list[Tensor]) -> Tensor:
