@@ -21,6 +21,7 @@ training:
   max_minutes: 135
   devices: 2
   batch_size: 10
+  weight_decay: 0.1
   validate_every_steps: 100000 # once, at the end
   validation_clips: 600
   prefer_few_tags: 2
@@ -28,6 +29,6 @@ training:
 separators:
   everyday:
     learns_from: frame_labels
-    network: {name: spotter, widths: [16, 40, 96, 160], recurrent_units: 128, members: 2}
-    objective: {name: sift, window_seconds: 2.5, steady_classes: [], class_odds: {speech: 6}}
+    network: {name: spotter, widths: [16, 40, 96, 160], recurrent_units: 128, members: 2, firmness: 0.5}
+    objective: {name: sift, window_seconds: 2.5, steady_classes: [], class_odds: {speech: 6, background: 0.25}}
     background: true

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from torch.utils.data import Dataset
 
 from sepmodels.base.batch import Batch
+from sepmodels.base.classes import BACKGROUND
 from sepmodels.base.errors import WeaksepError, suggest
 from sepmodels.objectives.parts.contract import SeparatorObjectiveOptions
 from sepmodels.objectives.sift.objective import SiftOptions
@@ -60,7 +61,8 @@ def window_feed(material: Material) -> Feed:
     labelled, unlabelled = map(joined_recordings, (material.training, material.unlabelled))
     batches = WindowBatches(labelled, unlabelled, material.separator.spec, material.options, material.seed)
     classes, given = material.separator.spec.named_classes, material.objective.steady_classes
-    for key, named in (("steady_classes", given or ()), ("class_odds", material.objective.class_odds)):
+    weighted = material.objective.class_odds.keys() - {BACKGROUND}
+    for key, named in (("steady_classes", given or ()), ("class_odds", weighted)):
         for label in set(named) - set(classes):
             raise WeaksepError(f"objective.{key}: there is no class '{label}'. {suggest(label, classes)}")
     batches.steady = steady_classes(material.training) if given is None else frozenset(given)

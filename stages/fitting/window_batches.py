@@ -21,6 +21,8 @@ from stages.settings.training import TrainingOptions
 
 # For a tag, the teacher looks at several windows of one recording. A timed event needs no search.
 TAG_WINDOWS, TIMED_WINDOWS = 6, 2
+# With more classes than this, a step looks for several, or their pools would hold the same few calls for too long.
+CLASSES_PER_SEARCH = 16
 # The search of a long recording follows its novel leads, its ordinary ones, and anything else that stands out, by
 # these weights. Poor leads get less than that.
 NOVEL_WEIGHT, ORDINARY_WEIGHT, UNLED_WEIGHT = 0.6, 0.25, 0.0375
@@ -83,6 +85,9 @@ class WindowBatches(Dataset[Windows]):
         # At random and not in turn, or one of several processes could get no windows, or only some classes.
         if step < filling or rng.random() < 0.5:
             picks += self._for_a_class(rng, step if step < filling else int(rng.integers(1 << 30)))
+            for _ in range((len(self._turns) - 1) // CLASSES_PER_SEARCH):
+                if len(picks) + TIMED_WINDOWS <= TAG_WINDOWS:
+                    picks += self._for_a_class(rng, int(rng.integers(1 << 30)))
             searched = len(picks)
             for by_salience in (False, True):
                 stretch = self._all[rng.choice(len(self._all), p=self._any_odds)]

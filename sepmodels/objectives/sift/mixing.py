@@ -62,6 +62,7 @@ class Mixer(NamedTuple):
     tempo: float
     eq_db: float
     class_odds: Tensor
+    """(class + 1,), ending with the unlabelled sounds'."""
 
     def remixes(self, count: int) -> Remixes:
         background, floor, doubted = self._double_backgrounds(count)
@@ -115,7 +116,7 @@ class Mixer(NamedTuple):
         ), labels
 
     def _draw_labels(self, count: int, other_share: float) -> Tensor:
-        odds = self.finds.filled() * F.pad(self.class_odds, (0, 1), value=1)
+        odds = self.finds.filled() * self.class_odds
         odds[-1] *= other_share * odds[:-1].sum().clamp_min(1)
         return torch.multinomial(odds + 1e-20, max(count, 1), True)[:count]
 

@@ -26,7 +26,7 @@ from sepmodels.taggers.classifiers.model import Tagger
 TRUST_FROM, TRUST_BY = 0.1, 0.3
 REAL_WINDOWS_PER_REMIX, FEW_SHARE = 0.8, 0.35
 REMIX_TAG_WEIGHT, REAL_TAG_WEIGHT = 0.3, 0.5
-MOST_FINDS, FEWEST_FINDS_PER_CLASS, BACKGROUNDS_PER_FIND = 2_400, 24, 5
+MOST_FINDS, FEWEST_FINDS_PER_CLASS, BACKGROUNDS_PER_FIND = 7_200, 24, 5
 
 
 class SiftOptions(SeparatorObjectiveOptions):
@@ -44,7 +44,8 @@ class SiftOptions(SeparatorObjectiveOptions):
     steady_classes: tuple[str, ...] | None = None
     """The classes that never stop, such as a chorus or a hum. By default they are found from the recordings."""
     class_odds: dict[str, PositiveFloat] = Field({})
-    """How many times as often as the others some classes are mixed, such as `{speech: 5}`."""
+    """How many times as often as the others some classes are mixed, such as `{speech: 5}`. That of
+    `background` scales the share of unlabelled sounds, which can be small where nearly all have a label."""
     window_seconds: float | None = Field(None, ge=0.1)
     """The length of the windows in which calls are sought and mixed. By default, and at most, `audio.clip_seconds`."""
     teacher_decay: float = Field(0.98, ge=0, lt=1)
@@ -96,7 +97,7 @@ class Sift(Objective[Windows]):
         self.finds = FindPool(classes, size, *shape)
         self.backgrounds = BackgroundPool(classes, BACKGROUNDS_PER_FIND * options.pool_size, *shape)
         self.colouring = Colouring(separator.bands, spec.rate_hz / spec.stft.window_samples)
-        odds = [options.class_odds.get(label, 1.0) for label in spec.named_classes]
+        odds = [options.class_odds.get(label, 1.0) for label in spec.classes]
         self.register_buffer("class_odds", torch.tensor(odds), persistent=False)
         self.register_buffer("steps", torch.tensor(0))
         self.register_buffer("difficulty", torch.tensor(1.0))

@@ -19,6 +19,7 @@ from stages.data.dataset.joined import joined_recordings
 from stages.data.dataset.reader import Clips
 from stages.fitting.window_batches import WindowBatches
 from stages.settings.params import read_yaml
+from stages.settings.schema import load_settings
 from stages.settings.training import TrainingOptions
 from tests.support.pipelines import change, run_stages, shell
 from tests.support.seasons import RATE, recording, season
@@ -114,19 +115,20 @@ def test_a_class_that_is_tagged_everywhere_still_gets_backgrounds_without_it(tmp
     assert not objective.backgrounds.doubted.any()
 
 
-def mixer_of(finds, backgrounds, bands, tempo=0.0, class_odds=(1.0,)):
-    corpus = torch.ones(bands.count, 1), torch.zeros(len(class_odds), dtype=torch.bool)
+def mixer_of(finds, backgrounds, bands, tempo=0.0, class_odds=(1.0, 1.0)):
+    corpus = torch.ones(bands.count, 1), torch.zeros(len(class_odds) - 1, dtype=torch.bool)
     return Mixer(finds, backgrounds, Colouring(bands, 31.25), *corpus, 0.0, tempo, 0.0, torch.tensor(class_odds))
 
 
-def test_classes_are_mixed_by_their_odds():
+@pytest.mark.parametrize(("unlabelled", "shares"), [(1.0, [0.2, 0.6, 0.2]), (4.0, [0.125, 0.375, 0.5])])
+def test_classes_and_unlabelled_sounds_are_mixed_by_their_odds(unlabelled, shares):
     bands, frames = Bands(17, 16), 16
     finds, backgrounds = FindPool(2, 2, bands.count, frames), BackgroundPool(2, 2, bands.count, frames)
     cells, one = torch.ones(bands.count, frames), torch.ones(())
-    for label in range(2):
+    for label in range(3):
         finds.add(label, Find(cells, cells[:, :1], cells, torch.arange(2) == label, UNRIVALLED, one, one, one))
-    remixes = mixer_of(finds, backgrounds, bands, class_odds=(1.0, 3.0)).remixes(1000)
-    assert float(remixes.labels.float().mean()) == pytest.approx(0.75, abs=0.05)
+    remixes = mixer_of(finds, backgrounds, bands, class_odds=(1.0, 3.0, unlabelled)).remixes(1000)
+    assert (remixes.labels.bincount() / len(remixes.labels)).tolist() == pytest.approx(shares, abs=0.05)
 
 
 def test_a_call_at_a_window_s_edge_stays_in_the_real_window():
@@ -200,6 +202,23 @@ def test_a_long_and_loud_event_is_searched_no_more_than_a_short_and_faint_one(tm
     batches = WindowBatches(recordings, [], load_separator(workspace.model("remix")).spec, TrainingOptions(), seed=0)
     loud = torch.cat([batches[step].powers[:2].mean(dim=(1, 2)) > 100 for step in range(40)])
     assert 0.1 < loud.float().mean() < 0.45
+
+
+@pytest.mark.parametrize(("classes", "windows"), [(16, 2), (17, 4), (80, 6)])
+def test_with_many_classes_a_step_looks_for_several_but_in_no_more_windows_than_for_a_tag(classes, windows, tmp_path):
+    rows = ["file,label,onset,offset"]
+    for number in range(4):
+        write(tmp_path / "audio" / f"{number}.wav", noise(4 * RATE, seed=number)[:, 0], RATE)
+        rows += [f"{number}.wav,class{label},0.1,3.9" for label in range(classes)]
+    (tmp_path / "events.csv").write_text("\n".join(rows))
+    corpus = {"audio": str(tmp_path / "audio"), "labels": str(tmp_path / "events.csv")}
+    workspace = initialise(tmp_path / "project", None, SMALL, corpus)
+    run_stages(workspace, "ingest", "synthesize")
+    clips, settings = Clips(workspace.outputs, "train", "frame_labels"), load_settings(workspace.params)
+    front_end = {"stft": settings.stft, "rate_hz": RATE, "clip_samples": RATE}
+    spec = SeparatorSpec(network={"name": "spotter"}, classes=(*clips.info.classes, "background"), **front_end)
+    batches = WindowBatches(joined_recordings(clips), [], spec, TrainingOptions(), seed=0)
+    assert {int((batches[step].recording != UNRIVALLED).sum()) for step in range(10)} == {windows}
 
 
 @pytest.mark.parametrize("setting", ["steady_classes=[humm]", "class_odds={humm: 2}"])
