@@ -9,6 +9,7 @@ import soundfile
 import torch
 
 from sepmodels.base.allocator import keep_freed_memory
+from sepmodels.base.device import has_bfloat16
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from stages.data.dataset.joined import joined_recordings
 from stages.data.dataset.reader import Clips
@@ -43,7 +44,7 @@ def stepper(folder, classes):
 
     def step(number):
         start = time.process_time()
-        with torch.autocast("cpu", torch.bfloat16):
+        with torch.autocast("cpu", torch.bfloat16, enabled=has_bfloat16("cpu")):
             objective.loss(batches[number], 0.5).backward()
             optimizer.step()
         optimizer.zero_grad()
