@@ -23,7 +23,7 @@ from sepmodels.dsp.stft import Stft, StftOptions, power
 from sepmodels.files.model_file import load_separator
 from sepmodels.inference.activity import ActivityMeter
 from sepmodels.inference.streaming import cut, separate_chunks
-from sepmodels.metrics.ratios import si_sdr
+from sepmodels.metrics.ratios import sdr, si_sdr
 from stages.data.audio import find_audio, read_mono
 from stages.data.corpora.esc50 import SPEECH, Esc50
 from stages.data.dataset.records import AudioOptions
@@ -99,7 +99,7 @@ def separated(model, mixture):
 
 
 def print_scene_scores(model, cases):
-    gains, written_gains, alarms = defaultdict(list), defaultdict(list), defaultdict(int)
+    gains, written_gains, alarms, plain_gains = defaultdict(list), defaultdict(list), defaultdict(int), []
     for mixture, stems in cases:
         estimates, written = separated(model, mixture)
         for label in written - stems.keys():
@@ -107,6 +107,8 @@ def print_scene_scores(model, cases):
         for label, stem in stems.items():
             gains[label].append(si_sdr(estimates[label], stem) - si_sdr(mixture, stem))
             written_gains[label] += gains[label][-1:] * (label in written)
+            if label in written:
+                plain_gains.append(sdr(estimates[label], stem) - sdr(mixture, stem))
     print("| Class | SI-SDRi | With 0 dB for a stem that is not written | Precision | Recall |\n|---|---|---|---|---|")
 
     def row(title, labels):
@@ -120,6 +122,7 @@ def print_scene_scores(model, cases):
     for label in sorted(gains):
         row(f"`{label}`", [label])
     print(f"F1 of the stems written: {row('All', list(gains)):.2f}")
+    print(f"Those rightly written gain {fmean(plain_gains):.2f} dB in plain SDR, which also counts their level.")
 
 
 def print_speech_scores(model, clips):

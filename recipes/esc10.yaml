@@ -1,4 +1,4 @@
-# The shipped model: the ten ESC-10 classes from clip tags alone. ESC-10 is found under WEAKSEP_DATA, or downloaded.
+# The shipped esc10: the ten ESC-10 classes from clip tags alone. ESC-10 is found under WEAKSEP_DATA, or downloaded.
 corpus:
   name: esc10
   folds: {train: [1, 2, 3, 4], test: [5], validation_share: 0.08}

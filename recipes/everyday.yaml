@@ -1,5 +1,5 @@
-# ESC-50's fifty classes and speech over a background, from event times alone. Both corpora are found under WEAKSEP_DATA.
-# ESC-50 is licensed CC BY-NC, and so are the weights that this makes.
+# The shipped everyday: ESC-50's fifty classes and speech over a background, from event times alone.
+# Both corpora are found under WEAKSEP_DATA. ESC-50 is licensed CC BY-NC, and so are the weights that this makes.
 audio: {clip_seconds: 10.0}
 
 corpus:
@@ -24,11 +24,12 @@ training:
   weight_decay: 0.1
   validate_every_steps: 100000 # once, at the end
   validation_clips: 600
+  checkpoint_minutes: 10
   prefer_few_tags: 2
 
 separators:
   everyday:
     learns_from: frame_labels
-    network: {name: spotter, widths: [16, 40, 96, 160], recurrent_units: 128, members: 2, firmness: 0.5}
+    network: {name: spotter, widths: [16, 40, 96, 160], recurrent_units: 128, members: 2, firmness: 0.4}
     objective: {name: sift, window_seconds: 2.5, steady_classes: [], class_odds: {speech: 6, background: 0.25}}
     background: true

@@ -77,7 +77,8 @@ def load(model: str | PathLike[str] = "esc10") -> Model:
     """Open a model, on a GPU if there is one. No code in its file is run.
 
     Args:
-        model: A model file, the name of a separator of the current workspace, or `esc10`, which is shipped.
+        model: A model file, the name of a separator of the current workspace, or a shipped model: `esc10`, or
+            `everyday`, which knows speech and fifty other sounds and is for non-commercial use.
 
     Raises:
         WeaksepError: If the file is missing, damaged, or from a newer weaksep.

@@ -24,7 +24,11 @@ def find_model(given: str | None) -> Path:
     workspace = Workspace.find(or_here=True)
     trained, real = _trained(workspace)
     if given is None and not real:
-        print(f"Using the shipped model '{SHIPPED.stem}'. --model chooses another.", file=sys.stderr)
+        print(
+            f"Using the shipped model '{SHIPPED.stem}', which knows ten sounds. "
+            "--model everyday knows speech and fifty, for non-commercial use.",
+            file=sys.stderr,
+        )
         return SHIPPED
     if given is None:
         if not trained:

@@ -12,7 +12,8 @@ def test_outside_a_workspace_it_lists_what_is_shipped(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     output = CliRunner().invoke(app, ["models"]).stdout
     assert "esc10  (shipped; class-wise, compact, 16000 Hz)\n  baby_cry, chainsaw," in output
-    assert all(label in output for label in weaksep.load().classes)
+    assert "everyday  (shipped; class-wise, spotter, 16000 Hz)\n  airplane, breathing," in output
+    assert all(label in output for name in ("esc10", "everyday") for label in weaksep.load(name).classes)
 
 
 def test_every_heading_opens_its_model_and_a_damaged_file_hides_no_other(workspace, separator, monkeypatch):

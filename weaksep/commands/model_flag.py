@@ -5,5 +5,6 @@ from typing import Annotated
 from typer import Option
 
 ModelChoice = Annotated[
-    str | None, Option(help="A model file, the name of one of this workspace's separators, or esc10, which is shipped.")
+    str | None,
+    Option(help="A model file, the name of one of this workspace's separators, or a shipped one: everyday or esc10."),
 ]

@@ -10,13 +10,14 @@ from tests.support.pipelines import change
 from weaksep.models import SHIPPED, find_model, find_query_model
 
 
-def test_it_is_small_and_its_card_names_every_class():
-    assert SHIPPED.stat().st_size <= 5_000_000
-    card = SHIPPED.with_name("README.md").read_text()
-    assert [label in card for label in weaksep.load().classes] == [True] * 10
+@pytest.mark.parametrize(("name", "most_bytes", "classes"), [("esc10", 5e6, 10), ("everyday", 15e6, 51)])
+def test_each_is_small_and_its_card_names_every_class(name, most_bytes, classes):
+    assert find_model(name).stat().st_size <= most_bytes
+    card = find_model(name).with_suffix(".md").read_text(encoding="utf-8")
+    assert [f"`{label}`" in card for label in weaksep.load(name).classes] == [True] * classes
 
 
-def test_it_takes_held_out_roosters_out_of_rain(data):
+def test_esc10_takes_held_out_roosters_out_of_rain(data):
     model, gains = weaksep.load(), []
     for paths in zip(*(sorted(data.glob(f"esc10/{folder}*/5-*.ogg")) for folder in ("009", "002")), strict=True):
         rooster, rain = ((audio := read_mono(path, 16000)[:64000]) / audio.std() for path in paths)
@@ -26,7 +27,7 @@ def test_it_takes_held_out_roosters_out_of_rain(data):
     assert np.mean(gains) > 7
 
 
-def test_it_is_the_default_except_in_a_workspace_of_real_sounds(workspace, model_path, monkeypatch):
+def test_esc10_is_the_default_except_in_a_workspace_of_real_sounds(workspace, model_path, monkeypatch):
     monkeypatch.chdir(model_path.parent)
     assert find_model(None) == SHIPPED
     monkeypatch.chdir(workspace.root)
