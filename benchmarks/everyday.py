@@ -106,8 +106,8 @@ def print_scene_scores(model, cases):
             alarms[label] += 1
         for label, stem in stems.items():
             gains[label].append(si_sdr(estimates[label], stem) - si_sdr(mixture, stem))
-            written_gains[label] += gains[label][-1:] * (label in written)
             if label in written:
+                written_gains[label].append(gains[label][-1])
                 plain_gains.append(sdr(estimates[label], stem) - sdr(mixture, stem))
     print("| Class | SI-SDRi | With 0 dB for a stem that is not written | Precision | Recall |\n|---|---|---|---|---|")
 
