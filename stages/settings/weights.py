@@ -13,7 +13,7 @@ from stages.runtime.lifetime import is_first_process
 Group = TypeVar("Group", bound=Options)
 
 # Keys of a network that the same weights serve at any value.
-FREE_KEYS = {"dropout", "firmness", "head", "iterations", "masks"}
+FREE_KEYS = {"dropout", "firmness", "head", "iterations", "look_alikes", "masks"}
 REPLACED_BY_RUNS = ("models", "taggers", "anchors")
 
 

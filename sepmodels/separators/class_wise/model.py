@@ -127,7 +127,8 @@ class Separator(nn.Module):
     def _masks_and_scores(self, spectrogram: Tensor, allowed: Tensor | None) -> tuple[Tensor, Tensor | None]:
         magnitudes = self.bands.total(power(spectrogram).mean(dim=1)).sqrt()
         if isinstance(self.network, ScoringNetwork):
-            logits, scores = self.network.masks_and_scores(magnitudes / level(magnitudes))
+            labelled = None if allowed is None else ~allowed.flatten(1).all(dim=1)
+            logits, scores = self.network.masks_and_scores(magnitudes / level(magnitudes), labelled)
         else:
             logits, scores = self.band_logits(magnitudes), None
         return self._calibrated(logits.float(), allowed), scores

@@ -25,7 +25,7 @@ def spotter():
 class Tonal(ScoringNetwork):
     """Scores 6 for a loud tone at 1 kHz, 1 for a faint one, and -6 otherwise."""
 
-    def masks_and_scores(self, magnitudes):
+    def masks_and_scores(self, magnitudes, labelled=None):
         ratios = magnitudes[:, 32] / magnitudes[:, 40:60].mean(dim=1).clamp_min(1e-9)
         scores = -6.0 + 7 * (ratios > 6) + 5 * (ratios > 100)
         return torch.zeros_like(magnitudes)[:, None].repeat(1, 2, 1, 1), scores[:, None].repeat(1, 2, 1)
@@ -57,7 +57,7 @@ def test_thresholds_survive_the_model_file_and_silence_holds_no_event(samples, t
 class Pitches(ScoringNetwork):
     """Class n is a tone at n + 1 kHz, and has no part in a chunk without it."""
 
-    def masks_and_scores(self, magnitudes):
+    def masks_and_scores(self, magnitudes, labelled=None):
         ratios = magnitudes[:, [32, 64, 96]] / magnitudes[:, 40:60].mean(dim=1, keepdim=True).clamp_min(1e-9)
         scores = torch.nn.functional.pad(-6.0 + 12 * (ratios > 30), (0, 0, 0, 1))
         return (3 * scores)[:, :, None].expand(-1, -1, magnitudes.shape[1], -1), scores

@@ -37,8 +37,11 @@ class ScoringNetwork(nn.Module):
     """For a network that also says when each class sounds. Any other is a plain module."""
 
     @abstractmethod
-    def masks_and_scores(self, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
-        """The logits of the masks, and of each class's presence as (batch, class, frame)."""
+    def masks_and_scores(self, magnitudes: Tensor, labelled: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """The logits of the masks, and of each class's presence as (batch, class, frame).
+
+        The Boolean `labelled` (batch,) marks clips in which only the classes that are known to sound will compete.
+        """
 
     def forward(self, magnitudes: Tensor) -> Tensor:
         return self.masks_and_scores(magnitudes)[0]

@@ -16,6 +16,7 @@ from sepmodels.base.device import full_precision
 from sepmodels.dsp.floor import noise_floor
 from sepmodels.separators.class_wise.networks.compact import BAND_SHRINK, FRAME_SHRINK, STRIDES, convolution
 from sepmodels.separators.class_wise.networks.contract import MaskNetworkOptions, ScoringNetwork
+from sepmodels.separators.class_wise.networks.look_alikes import gates_if_present, shared_logits
 
 RARE_LOGIT = -2.0
 # A class whose best score in a whole chunk stays under this loses the cells that it shares with a surer one.
@@ -46,7 +47,10 @@ class SpotterOptions(MaskNetworkOptions):
     unfamiliar calls. Separating takes that many times as long."""
     firmness: float = Field(1.0, gt=0, le=2)
     """How strictly a stem is confined to the times at which its class is spotted, when separating. With many classes
-    that are easily confused, 0.5 shares a doubtful sound among them, where 1 cuts it into pieces."""
+    that are easily confused, 1 cuts a doubtful sound into pieces, and 0.5 does better."""
+    look_alikes: Literal["compete", "share"] = "compete"
+    """What becomes of a sound that may be of several classes, when separating. They `compete` for each of its cells, or
+    they `share` it: each gets all of it, as loud as that class is likely. That suits dozens of classes."""
 
     @property
     def most_bands(self) -> int:
@@ -199,21 +203,33 @@ class Spotter(ScoringNetwork):
 
     def __init__(self, options: SpotterOptions, bands: int, classes: int) -> None:
         super().__init__()
-        self.firmness = options.firmness
+        self.firmness, self.shares = options.firmness, options.look_alikes == "share"
         self.register_buffer("equaliser", torch.ones(bands, 1))
         self.members: Any = nn.ModuleList(Member(options, bands, classes) for _ in range(options.members))
 
-    def masks_and_scores(self, magnitudes: Tensor) -> tuple[Tensor, Tensor]:
+    def masks_and_scores(self, magnitudes: Tensor, labelled: Tensor | None = None) -> tuple[Tensor, Tensor]:
         features = floor_features(magnitudes.square() * self.equaliser)
         heard = [(member, member.spot_classes(features)) for member in self.members]
         scores = _mean([(spotted.scores + member.second_opinion(features)) / 2 for member, spotted in heard])
+        logits = self._shared(heard, scores, labelled) if self.shares else self._contested(heard, scores)
+        return logits, per_frame(scores, magnitudes.shape[-1])
+
+    def _contested(self, heard: list[tuple[Member, Spotted]], scores: Tensor) -> Tensor:
         doubts = F.logsigmoid(scores[:, :-1].amax(dim=2, keepdim=True) - SURE_LOGIT)
         doubts = F.pad(2 * doubts, (0, 0, 0, 1), value=BACKGROUND_LOGIT)
         logits = [
             member.mask_logits(spotted, self.firmness * (F.logsigmoid(spotted.scores) + doubts))
             for member, spotted in heard
         ]
-        return _mean(logits), per_frame(scores, magnitudes.shape[-1])
+        return _mean(logits)
+
+    def _shared(self, heard: list[tuple[Member, Spotted]], scores: Tensor, labelled: Tensor | None) -> Tensor:
+        gates = self.firmness * gates_if_present(_mean([spotted.scores for _, spotted in heard]), scores)
+        logits = _mean([member.mask_logits(spotted, gates) for member, spotted in heard])
+        with full_precision(logits):
+            shared = shared_logits(logits, scores)
+        # Labels leave no doubt to share.
+        return shared if labelled is None else logits.where(labelled[:, None, None, None], shared)
 
 
 def _mean(values: list[Tensor]) -> Tensor:
