@@ -18,18 +18,33 @@ synthesize:
 
 training:
   max_steps: 40000
-  max_minutes: 135
+  max_minutes: 165
   devices: 2
-  batch_size: 10
+  batch_size: 16
+  learning_rate: 0.006
   weight_decay: 0.1
   validate_every_steps: 100000 # once, at the end
   validation_clips: 600
-  checkpoint_minutes: 10
+  checkpoint_minutes: 5
   prefer_few_tags: 2
 
 separators:
   everyday:
     learns_from: frame_labels
-    network: {name: spotter, widths: [16, 40, 96, 160], recurrent_units: 128, members: 2, firmness: 0.4}
-    objective: {name: sift, window_seconds: 2.5, steady_classes: [], class_odds: {speech: 6, background: 0.25}}
+    network:
+      name: spotter
+      widths: [24, 48, 96, 160]
+      recurrent_units: 128
+      dropout: 0.2
+      members: 1
+      look_alikes: share
+      firmness: 0.55
+    objective:
+      name: sift
+      window_seconds: 2.5
+      steady_classes: []
+      class_odds: {speech: 7, background: 0.25}
+      level_db: [-2, 20]
+      recoloured_share: 0.6
+      whole_calls: true
     background: true

@@ -66,6 +66,7 @@ class Finder(NamedTuple):
     everywhere: Tensor
     trust: float
     """From 0, where all that stands out counts as the tagged classes, to 1, where the teacher decides."""
+    whole_calls: bool
 
     @torch.no_grad()
     def sift(self, batch: Windows) -> None:
@@ -73,9 +74,10 @@ class Finder(NamedTuple):
         saliences = salience(excesses)
         # In frames where next to nothing stands out, what passes the gate is only the noise's own peaks.
         busy = (saliences / (0.1 * saliences.amax(dim=1, keepdim=True) + 1e-6)).clamp_max(1)
+        standing_out = gate(excesses) if self.whole_calls else gate(excesses) * busy[:, None]
         spotted = self.teacher.spot_classes(floor_features(batch.powers, batch.floor))
         chances = per_frame(spotted.scores[:, :-1].sigmoid(), batch.powers.shape[2])
-        columns = (*batch[:7], excesses, saliences, gate(excesses) * busy[:, None], chances)
+        columns = (*batch[:7], excesses, saliences, standing_out, chances)
         windows = [Window(*row) for row in zip(*columns, strict=True)]
         if batch.allowed.any():
             for window, *heard in zip(windows, *self._allowed_classes(batch, spotted), strict=True):
@@ -119,7 +121,7 @@ class Finder(NamedTuple):
         ):
             if not (window.tags[label] and (window.labelled or (self.trust == 1 and chance > SURE))):
                 continue
-            call = window.masked(mask, self.steady[label])
+            call = window.masked(mask, self.steady[label] | self.whole_calls)
             alone = (call * purity).sum() / call.sum().clamp_min(1e-20)
             clarity = window.own_excess(call).masked_fill(self.steady[label], CLEAN_EXCESS).clamp_max(CLEAN_EXCESS)
             recording = window.recording if window.labelled and not timed else UNRIVALLED
@@ -151,7 +153,7 @@ class Finder(NamedTuple):
         shares = (own * max(self.trust, 0.5)).softmax(dim=0) * allowed
         foreground = 1 - torch.cat([own, logits[-1:]]).softmax(dim=0)[-1]
         # Never less than half of what stands out, or the calls would shrink from round to round.
-        masks = shares * torch.maximum(foreground, standing_out * active / 2)
+        masks = shares * torch.maximum(foreground, standing_out if self.whole_calls else standing_out * active / 2)
         if self.trust == 1:
             return masks, shares
         lasting = steady[:, None, None] & allowed

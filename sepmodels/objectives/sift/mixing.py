@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from sepmodels.dsp.floor import calming, noise_floor
+from sepmodels.dsp.floor import calming, noise_floor, smoothed
 from sepmodels.objectives.sift.pools import BackgroundPool, FindPool, call_level
-from sepmodels.objectives.sift.warping import Colouring, retimed, reverberated, roughened, uniform
+from sepmodels.objectives.sift.warping import Colouring, band_limits, retimed, reverberated, roughened, uniform
 from sepmodels.separators.class_wise.networks.compact import FRAME_SHRINK
 
 # The odds of none, one and two calls. Most mixtures overlap two, which is what is hard.
@@ -26,6 +26,8 @@ MASK_EXPONENT = 1.75
 # Of a call's peak energy: above the first it sounds, and below the second it does not.
 SOUNDING, SILENT = 0.02, 0.002
 AUDIBLE_SHARE = 0.25
+# A call's spectrum as a background's: how far under the call's own floor it may lie, and how many lose their tones.
+DEEPEST_COLOUR, BLURRED_SHARE, BLURRED_BANDS = 1e-3, 0.5, 9
 
 
 class Sound(NamedTuple):
@@ -63,6 +65,9 @@ class Mixer(NamedTuple):
     eq_db: float
     class_odds: Tensor
     """(class + 1,), ending with the unlabelled sounds'."""
+    level_db: tuple[float, float] | None = None
+    recoloured_share: float = 0.0
+    whole_calls: bool = False
 
     def remixes(self, count: int) -> Remixes:
         background, floor, doubted = self._double_backgrounds(count)
@@ -73,12 +78,8 @@ class Mixer(NamedTuple):
         alignments = calls
         if len(rows):
             finds, lasting = self.finds.draw(labels, as_calls=True), F.pad(self.steady, (0, 1))[labels]
-            calls = self._placed(
-                finds.powers * calming(finds.floor, lasting[:, None, None]) * finds.mask**MASK_EXPONENT,
-                rows,
-                labels,
-                lasting,
-            )
+            gains = calming(finds.floor, lasting[:, None, None] | self.whole_calls)
+            calls = self._placed(finds.powers * gains * finds.mask**MASK_EXPONENT, rows, labels, lasting)
             calls *= (self._levels(labels, slots) / call_level(calls))[:, None, None]
             alignments = calls.clone()
             for slot in range(len(CALL_ODDS) - 1):
@@ -129,9 +130,23 @@ class Mixer(NamedTuple):
 
     def _backgrounds(self, count: int) -> Sound:
         powers, floor, doubted = self.backgrounds.draw(count)
+        if self.recoloured_share:
+            colours = self._call_colours(floor) * band_limits(floor, self.recoloured_share)
+            powers, floor = powers * (colours / floor), colours
         powers, floor = self._coloured(powers, floor, self.semitones * BACKGROUND_FREEDOM)
         pivots, places = (uniform(0, powers.shape[2], count, powers) for _ in range(2))
         return Sound(retimed(powers, pivots, places, self.tempo * BACKGROUND_FREEDOM, pivots >= 0), floor, doubted)
+
+    def _call_colours(self, floor: Tensor) -> Tensor:
+        """These floors, with some replaced by a call's mean spectrum. That of a class which never stops is no noise."""
+        odds = self.finds.filled() & ~F.pad(self.steady, (0, 1))
+        if not odds.any():
+            return floor
+        finds = self.finds.draw(torch.multinomial(odds.float(), len(floor), True), as_calls=True)
+        colours = (finds.powers * finds.mask).mean(dim=2, keepdim=True) + DEEPEST_COLOUR * finds.floor
+        blurred, taken = (uniform(0, 1, len(floor), floor)[:, None, None] for _ in range(2))
+        colours = torch.where(blurred < BLURRED_SHARE, smoothed(colours, BLURRED_BANDS, 1), colours)
+        return torch.where(taken < self.recoloured_share, colours, floor)
 
     def _double_backgrounds(self, count: int) -> Sound:
         """Some hold two sites at once, since there are seldom many sites."""
@@ -165,9 +180,12 @@ class Mixer(NamedTuple):
         return calls
 
     def _levels(self, labels: Tensor, slots: Tensor) -> Tensor:
-        """Over the floor, and so as faint or as loud as in the user's own recordings."""
+        """Over the floor, and by default as faint or as loud as in the user's own recordings."""
         count = len(labels)
-        own = 10 * self.finds.draw_levels(labels).log10() + uniform(*FIRST_DB, count, labels)
+        if self.level_db:
+            own = uniform(*self.level_db, count, labels)
+        else:
+            own = 10 * self.finds.draw_levels(labels).log10() + uniform(*FIRST_DB, count, labels)
         decibels = torch.where(slots == 0, own, own.roll(1) + uniform(*SECOND_DB, count, labels))
         return 10 ** (decibels.clamp(*LEVELS_DB) / 10)
 

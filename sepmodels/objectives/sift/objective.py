@@ -2,10 +2,10 @@
 
 from copy import deepcopy
 from math import ceil
-from typing import Literal
+from typing import Literal, Self
 
 import torch
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 from torch import Tensor
 from torch.nn import functional as F
 
@@ -14,7 +14,7 @@ from sepmodels.objectives.parts.contract import Objective, SeparatorObjectiveOpt
 from sepmodels.objectives.parts.losses import TINY
 from sepmodels.objectives.parts.teacher import follow
 from sepmodels.objectives.sift.finding import LOWEST_GATE, Finder
-from sepmodels.objectives.sift.mixing import CALL_ODDS, Mixer, Remixes
+from sepmodels.objectives.sift.mixing import CALL_ODDS, LEVELS_DB, Mixer, Remixes
 from sepmodels.objectives.sift.pools import BackgroundPool, FindPool
 from sepmodels.objectives.sift.warping import Colouring
 from sepmodels.objectives.sift.windows import Windows
@@ -60,6 +60,21 @@ class SiftOptions(SeparatorObjectiveOptions):
     """The largest change of a call's tempo, as a share."""
     eq_db: float = Field(8.0, ge=0)
     """The largest gain of the random filter on each call and background."""
+    level_db: tuple[float, float] | None = None
+    """The lowest and highest level over the noise at which calls are mixed, within -8 and 30. By default they are as
+    loud as in the recordings. With it, clear recordings can teach faint calls."""
+    recoloured_share: float = Field(0.0, ge=0, le=1)
+    """The share of backgrounds that take on some call's mean spectrum, and of those that lose their highest or lowest
+    bands. Where backgrounds are made up or all alike, any other steady noise would be taken for a class."""
+    whole_calls: bool = False
+    """All that stands out while a class may sound is part of a call, down to its rumble, and rumble counts fully in the
+    loss. For scenes over steady noise in which every sound has a label. Outdoors, gusts would become calls."""
+
+    @model_validator(mode="after")
+    def _levels_can_be_mixed(self) -> Self:
+        if self.level_db and not LEVELS_DB[0] <= self.level_db[0] <= self.level_db[1] <= LEVELS_DB[1]:
+            raise ValueError("level_db must be [lowest, highest], both from {:g} to {:g}".format(*LEVELS_DB))
+        return self
 
     def example_samples(self, clip_samples: int, rate_hz: int) -> int:
         return min(clip_samples, ceil(self.window_seconds * rate_hz)) if self.window_seconds else clip_samples
@@ -104,11 +119,10 @@ class Sift(Objective[Windows]):
 
     def loss(self, batch: Windows, progress: float) -> Tensor:
         """Only for training: the examples are drawn at random, from pools that each step changes."""
-        options, count = self.options, batch.remixes
+        count = batch.remixes
         member, turn = self._find(batch, progress)
         with torch.no_grad(), full_precision(batch.powers):
-            changes = options.pitch_semitones, options.tempo, options.eq_db, self.class_odds
-            mixer = Mixer(self.finds, self.backgrounds, self.colouring, batch.equaliser, batch.steady, *changes)
+            mixer = self._mixer(batch)
             remixes = mixer.remixes(count)
             real, labels = mixer.real_windows(max(2, round(REAL_WINDOWS_PER_REMIX * count)))
         features = floor_features(*map(torch.cat, zip(remixes.mixture[:2], real[:2], strict=True)))
@@ -146,8 +160,26 @@ class Sift(Objective[Windows]):
         follow(teacher, member, self.options.teacher_decay, turn + 1)
         if len(batch.powers):
             trust = min(max((progress - TRUST_FROM) / (TRUST_BY - TRUST_FROM), 0), 1)
-            Finder(teacher.eval(), self.finds, self.backgrounds, batch.steady, batch.everywhere, trust).sift(batch)
+            pools, whole = (self.finds, self.backgrounds), self.options.whole_calls
+            Finder(teacher.eval(), *pools, batch.steady, batch.everywhere, trust, whole).sift(batch)
         return member, turn
+
+    def _mixer(self, batch: Windows) -> Mixer:
+        options = self.options
+        return Mixer(
+            self.finds,
+            self.backgrounds,
+            self.colouring,
+            batch.equaliser,
+            batch.steady,
+            options.pitch_semitones,
+            options.tempo,
+            options.eq_db,
+            self.class_odds,
+            options.level_db,
+            options.recoloured_share,
+            options.whole_calls,
+        )
 
     def _mask_loss(self, member: Member, spotted: Spotted, remixes: Remixes, turn: int, progress: float) -> Tensor:
         """As `losses.softmax_mask_loss`, but on half the frames, and for a few classes whatever their number.
@@ -171,6 +203,8 @@ class Sift(Objective[Windows]):
             )
             powers[:, -1] += thinned(remixes.background, pairs)
             mixture = thinned(remixes.mixture.powers, pairs)
+            if self.options.whole_calls:
+                powers, alignments, mixture = (each / self.network.equaliser for each in (powers, alignments, mixture))
             weights = mixture.sqrt() / mixture.sqrt().sum(dim=(1, 2), keepdim=True).clamp_min(TINY)
             targets = powers * (weights / powers.sum(dim=1).clamp_min(1e-20))[:, None]
             sources = (powers[:, :-1].amax(dim=(2, 3)) > 0).nonzero(as_tuple=True)

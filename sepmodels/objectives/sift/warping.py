@@ -10,6 +10,8 @@ from sepmodels.dsp.floor import smoothed
 BROAD_KNOTS, FINE_KNOTS, FINE_SHARE = 10, 32, 0.6
 # Shifting smooths the noise, so some rows stay as a microphone gives them.
 SHIFTED_SHARE = 0.8
+# The share of the bands that a codec or a resampler may cut off at the top, and a wind filter at the bottom.
+TOP_CUT, BOTTOM_CUT, CUT_DB_PER_BAND, DEEPEST_CUT_DB = 0.1, 0.05, (1.0, 10.0), 50.0
 
 
 def uniform(low: float, high: float, count: int, like: Tensor) -> Tensor:
@@ -57,6 +59,16 @@ class Colouring(nn.Module):
             gains * scale * weight / scale[band] for band, weight in ((above - 1, 1 - share), (above, share))
         )
         return (powers[rows, above - 1] * lower[..., None]).addcmul_(powers[rows, above], upper[..., None])
+
+
+def band_limits(like: Tensor, share: float) -> Tensor:
+    """Gains (batch, band, 1) that cut the highest bands off a `share` of the rows, and the lowest off as many."""
+    count, bands, _ = like.shape
+    heights, decibels = torch.arange(bands, device=like.device), like.new_zeros(count, bands)
+    for inwards, most in ((heights.flip(0), TOP_CUT), (heights, BOTTOM_CUT)):
+        slopes = uniform(*CUT_DB_PER_BAND, count, like) * (uniform(0, 1, count, like) < share)
+        decibels += (uniform(0, most * bands, count, like)[:, None] - inwards).relu() * slopes[:, None]
+    return 10 ** (-decibels.clamp_max(DEEPEST_CUT_DB)[:, :, None] / 10)
 
 
 def retimed(powers: Tensor, pivots: Tensor, places: Tensor, tempo: float | Tensor, looped: Tensor) -> Tensor:

@@ -141,14 +141,15 @@ def test_a_call_at_a_window_s_edge_stays_in_the_real_window():
     assert (sound.powers.amax(dim=(1, 2)) > 1e4).all()
 
 
-def test_gusts_in_a_roaring_band_are_not_remixed_as_the_call():
+@pytest.mark.parametrize("whole_calls", [False, True])
+def test_gusts_in_a_roaring_band_are_remixed_only_as_part_of_whole_calls(whole_calls):
     bands, frames = Bands(129, 64), 64
     finds, backgrounds = FindPool(1, 2, bands.count, frames), BackgroundPool(1, 2, bands.count, frames)
     floor, mask, one = torch.ones(bands.count, 1), torch.zeros(bands.count, frames), torch.ones(())
     floor[:2], mask[:2, 10:50], mask[40:44, 20:30] = 500, 1, 1
     finds.add(0, Find(floor * (1 + 30 * mask), floor, mask, torch.tensor([True]), UNRIVALLED, one, one, one))
-    calls = mixer_of(finds, backgrounds, bands).remixes(20).calls
-    assert calls[:, 30:].sum() > 0.8 * calls.sum()
+    calls = mixer_of(finds, backgrounds, bands)._replace(whole_calls=whole_calls).remixes(20).calls
+    assert calls[:, slice(2) if whole_calls else slice(30, None)].sum() > 0.8 * calls.sum()
 
 
 def test_a_recording_gives_no_more_calls_for_being_searched_more():
