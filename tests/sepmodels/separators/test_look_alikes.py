@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from sepmodels.separators.class_wise.model import AUDIBLE_MASK, SeparatorSpec
-from sepmodels.separators.class_wise.networks.look_alikes import gates_if_present, shared_logits
+from sepmodels.separators.class_wise.networks.look_alikes import contested_gates, gates_if_present, shared_logits
 
 OWL, DOVE, BACKGROUND = range(3)
 LOW, HIGH = slice(0, 4), slice(4, 8)
@@ -51,6 +51,12 @@ def test_a_gate_opens_fully_at_a_class_s_best_moment_however_low_its_score():
     assert not background.any()
 
 
+def test_in_a_contest_a_doubtful_class_yields_to_a_sure_one_with_the_same_score_at_that_moment():
+    scores = torch.tensor([[[1.0, 8.0], [1.0, -8.0], [0.0, 0.0]]])
+    gates = contested_gates(scores, scores)[0, :, 0]
+    assert gates[OWL] > gates[DOVE] + 2
+
+
 def separator(look_alikes):
     torch.manual_seed(0)
     network = {"name": "spotter", "widths": (4, 4, 4, 4), "members": 2, "look_alikes": look_alikes}
@@ -71,6 +77,8 @@ def test_shared_stems_add_up_to_the_recording_and_have_the_same_scores():
 def test_a_labelled_class_is_not_turned_down_by_the_model_s_doubt():
     audio, allowed = torch.randn(2, 1, 8000), torch.ones(2, 3, 8000, dtype=torch.bool)
     allowed[0, DOVE] = False
-    labelled, unlabelled = separator("share")(audio, allowed)[:, OWL].std(dim=(1, 2))
+    stems = separator("share")(audio, allowed)
+    torch.testing.assert_close(separator("share")(audio[:1], allowed[:1]), stems[:1], atol=1e-4, rtol=0)
+    labelled, unlabelled = stems[:, OWL].std(dim=(1, 2))
     assert labelled > 0.1
     assert unlabelled < AUDIBLE_MASK

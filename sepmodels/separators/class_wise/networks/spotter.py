@@ -16,13 +16,9 @@ from sepmodels.base.device import full_precision
 from sepmodels.dsp.floor import noise_floor
 from sepmodels.separators.class_wise.networks.compact import BAND_SHRINK, FRAME_SHRINK, STRIDES, convolution
 from sepmodels.separators.class_wise.networks.contract import MaskNetworkOptions, ScoringNetwork
-from sepmodels.separators.class_wise.networks.look_alikes import gates_if_present, shared_logits
+from sepmodels.separators.class_wise.networks.look_alikes import contested_gates, gates_if_present, shared_logits
 
 RARE_LOGIT = -2.0
-# A class whose best score in a whole chunk stays under this loses the cells that it shares with a surer one.
-SURE_LOGIT = 2.0
-# Real calls have faint parts that the masked ones of training lack, so the background gives way a little.
-BACKGROUND_LOGIT = -0.75
 EVERY_PAIR = slice(None)
 
 
@@ -215,10 +211,8 @@ class Spotter(ScoringNetwork):
         return logits, per_frame(scores, magnitudes.shape[-1])
 
     def _contested(self, heard: list[tuple[Member, Spotted]], scores: Tensor) -> Tensor:
-        doubts = F.logsigmoid(scores[:, :-1].amax(dim=2, keepdim=True) - SURE_LOGIT)
-        doubts = F.pad(2 * doubts, (0, 0, 0, 1), value=BACKGROUND_LOGIT)
         logits = [
-            member.mask_logits(spotted, self.firmness * (F.logsigmoid(spotted.scores) + doubts))
+            member.mask_logits(spotted, self.firmness * contested_gates(spotted.scores, scores))
             for member, spotted in heard
         ]
         return _mean(logits)
@@ -226,9 +220,11 @@ class Spotter(ScoringNetwork):
     def _shared(self, heard: list[tuple[Member, Spotted]], scores: Tensor, labelled: Tensor | None) -> Tensor:
         gates = self.firmness * gates_if_present(_mean([spotted.scores for _, spotted in heard]), scores)
         logits = _mean([member.mask_logits(spotted, gates) for member, spotted in heard])
+        # Labels leave no doubt to share.
+        if labelled is not None and labelled.all():
+            return logits
         with full_precision(logits):
             shared = shared_logits(logits, scores)
-        # Labels leave no doubt to share.
         return shared if labelled is None else logits.where(labelled[:, None, None, None], shared)
 
 
