@@ -4,22 +4,6 @@ stages:
   ingest:
     cmd: weaksep stage ingest
     deps:
-      - stages/data/audio/__init__.py
-      - stages/data/audio/amr.py
-      - stages/data/audio/audiomoth.py
-      - stages/data/audio/bare_frames.py
-      - stages/data/audio/ffmpeg.py
-      - stages/data/audio/finding.py
-      - stages/data/audio/flac.py
-      - stages/data/audio/libsndfile.py
-      - stages/data/audio/metadata.py
-      - stages/data/audio/mono.py
-      - stages/data/audio/ogg.py
-      - stages/data/audio/packets.py
-      - stages/data/audio/parts.py
-      - stages/data/audio/reading.py
-      - stages/data/audio/timestamps.py
-      - stages/data/audio/wav.py
       - stages/data/corpora/__init__.py
       - stages/data/corpora/answered.py
       - stages/data/corpora/archives.py
@@ -59,7 +43,6 @@ stages:
       - stages/data/dataset/shards.py
       - stages/data/dataset/tars.py
       - stages/data/dataset/writer.py
-      - stages/data/labels
       - stages/data/locations.py
       - stages/data/shard_files
       - stages/graph/runner.py
@@ -68,6 +51,23 @@ stages:
       - stages/runtime/workspace.py
       - stages/settings/params.py
       - stages/settings/schema.py
+      - sepio/audio/__init__.py
+      - sepio/audio/amr.py
+      - sepio/audio/audiomoth.py
+      - sepio/audio/bare_frames.py
+      - sepio/audio/ffmpeg.py
+      - sepio/audio/finding.py
+      - sepio/audio/flac.py
+      - sepio/audio/libsndfile.py
+      - sepio/audio/metadata.py
+      - sepio/audio/mono.py
+      - sepio/audio/ogg.py
+      - sepio/audio/packets.py
+      - sepio/audio/parts.py
+      - sepio/audio/reading.py
+      - sepio/audio/timestamps.py
+      - sepio/audio/wav.py
+      - sepio/labels
       - sepmodels/base/atomic.py
       - sepmodels/base/classes.py
       - sepmodels/base/cores.py
@@ -83,22 +83,6 @@ stages:
     cmd: weaksep stage synthesize
     deps:
       - outputs/corpus
-      - stages/data/audio/__init__.py
-      - stages/data/audio/amr.py
-      - stages/data/audio/audiomoth.py
-      - stages/data/audio/bare_frames.py
-      - stages/data/audio/ffmpeg.py
-      - stages/data/audio/finding.py
-      - stages/data/audio/flac.py
-      - stages/data/audio/libsndfile.py
-      - stages/data/audio/metadata.py
-      - stages/data/audio/mono.py
-      - stages/data/audio/ogg.py
-      - stages/data/audio/packets.py
-      - stages/data/audio/parts.py
-      - stages/data/audio/reading.py
-      - stages/data/audio/timestamps.py
-      - stages/data/audio/wav.py
       - stages/data/corpora/split_history.py
       - stages/data/corpora/splits.py
       - stages/data/dataset/answer_spans.py
@@ -124,6 +108,23 @@ stages:
       - stages/settings/schema.py
       - stages/settings/synthesis.py
       - stages/synthesize
+      - sepio/audio/__init__.py
+      - sepio/audio/amr.py
+      - sepio/audio/audiomoth.py
+      - sepio/audio/bare_frames.py
+      - sepio/audio/ffmpeg.py
+      - sepio/audio/finding.py
+      - sepio/audio/flac.py
+      - sepio/audio/libsndfile.py
+      - sepio/audio/metadata.py
+      - sepio/audio/mono.py
+      - sepio/audio/ogg.py
+      - sepio/audio/packets.py
+      - sepio/audio/parts.py
+      - sepio/audio/reading.py
+      - sepio/audio/timestamps.py
+      - sepio/audio/wav.py
+      - sepio/labels/records.py
       - sepmodels/base/atomic.py
       - sepmodels/base/classes.py
       - sepmodels/base/cores.py
@@ -149,22 +150,6 @@ stages:
       - stages/analyse/novelty.py
       - stages/analyse/stage.py
       - stages/analyse/stretches.py
-      - stages/data/audio/__init__.py
-      - stages/data/audio/amr.py
-      - stages/data/audio/audiomoth.py
-      - stages/data/audio/bare_frames.py
-      - stages/data/audio/ffmpeg.py
-      - stages/data/audio/finding.py
-      - stages/data/audio/flac.py
-      - stages/data/audio/libsndfile.py
-      - stages/data/audio/metadata.py
-      - stages/data/audio/mono.py
-      - stages/data/audio/ogg.py
-      - stages/data/audio/packets.py
-      - stages/data/audio/parts.py
-      - stages/data/audio/reading.py
-      - stages/data/audio/timestamps.py
-      - stages/data/audio/wav.py
       - stages/data/dataset/answer_spans.py
       - stages/data/dataset/in_place.py
       - stages/data/dataset/joined.py
@@ -185,6 +170,23 @@ stages:
       - stages/graph/runner.py
       - stages/runtime/workspace.py
       - stages/settings/schema.py
+      - sepio/audio/__init__.py
+      - sepio/audio/amr.py
+      - sepio/audio/audiomoth.py
+      - sepio/audio/bare_frames.py
+      - sepio/audio/ffmpeg.py
+      - sepio/audio/finding.py
+      - sepio/audio/flac.py
+      - sepio/audio/libsndfile.py
+      - sepio/audio/metadata.py
+      - sepio/audio/mono.py
+      - sepio/audio/ogg.py
+      - sepio/audio/packets.py
+      - sepio/audio/parts.py
+      - sepio/audio/reading.py
+      - sepio/audio/timestamps.py
+      - sepio/audio/wav.py
+      - sepio/labels/records.py
       - sepmodels/base/atomic.py
       - sepmodels/base/classes.py
       - sepmodels/base/device.py
@@ -205,22 +207,6 @@ stages:
       deps:
         - outputs/audio
         - outputs/${item.learns_from}
-        - stages/data/audio/__init__.py
-        - stages/data/audio/amr.py
-        - stages/data/audio/audiomoth.py
-        - stages/data/audio/bare_frames.py
-        - stages/data/audio/ffmpeg.py
-        - stages/data/audio/finding.py
-        - stages/data/audio/flac.py
-        - stages/data/audio/libsndfile.py
-        - stages/data/audio/metadata.py
-        - stages/data/audio/mono.py
-        - stages/data/audio/ogg.py
-        - stages/data/audio/packets.py
-        - stages/data/audio/parts.py
-        - stages/data/audio/reading.py
-        - stages/data/audio/timestamps.py
-        - stages/data/audio/wav.py
         - stages/data/dataset/answer_spans.py
         - stages/data/dataset/in_place.py
         - stages/data/dataset/manifests.py
@@ -256,6 +242,23 @@ stages:
         - stages/settings/training.py
         - stages/settings/weights.py
         - stages/tracking/dvc_files.py
+        - sepio/audio/__init__.py
+        - sepio/audio/amr.py
+        - sepio/audio/audiomoth.py
+        - sepio/audio/bare_frames.py
+        - sepio/audio/ffmpeg.py
+        - sepio/audio/finding.py
+        - sepio/audio/flac.py
+        - sepio/audio/libsndfile.py
+        - sepio/audio/metadata.py
+        - sepio/audio/mono.py
+        - sepio/audio/ogg.py
+        - sepio/audio/packets.py
+        - sepio/audio/parts.py
+        - sepio/audio/reading.py
+        - sepio/audio/timestamps.py
+        - sepio/audio/wav.py
+        - sepio/labels/records.py
         - sepmodels/base/allocator.py
         - sepmodels/base/atomic.py
         - sepmodels/base/batch.py
@@ -299,22 +302,6 @@ stages:
         - outputs/clip_labels
         - outputs/frame_labels # only to report how often anchors hit
         - outputs/taggers/${item.tagger}
-        - stages/data/audio/__init__.py
-        - stages/data/audio/amr.py
-        - stages/data/audio/audiomoth.py
-        - stages/data/audio/bare_frames.py
-        - stages/data/audio/ffmpeg.py
-        - stages/data/audio/finding.py
-        - stages/data/audio/flac.py
-        - stages/data/audio/libsndfile.py
-        - stages/data/audio/metadata.py
-        - stages/data/audio/mono.py
-        - stages/data/audio/ogg.py
-        - stages/data/audio/packets.py
-        - stages/data/audio/parts.py
-        - stages/data/audio/reading.py
-        - stages/data/audio/timestamps.py
-        - stages/data/audio/wav.py
         - stages/data/dataset/anchors.py
         - stages/data/dataset/answer_spans.py
         - stages/data/dataset/in_place.py
@@ -344,6 +331,23 @@ stages:
         - stages/settings/training.py
         - stages/settings/weights.py
         - stages/tracking/dvc_files.py
+        - sepio/audio/__init__.py
+        - sepio/audio/amr.py
+        - sepio/audio/audiomoth.py
+        - sepio/audio/bare_frames.py
+        - sepio/audio/ffmpeg.py
+        - sepio/audio/finding.py
+        - sepio/audio/flac.py
+        - sepio/audio/libsndfile.py
+        - sepio/audio/metadata.py
+        - sepio/audio/mono.py
+        - sepio/audio/ogg.py
+        - sepio/audio/packets.py
+        - sepio/audio/parts.py
+        - sepio/audio/reading.py
+        - sepio/audio/timestamps.py
+        - sepio/audio/wav.py
+        - sepio/labels/records.py
         - sepmodels/base/atomic.py
         - sepmodels/base/batch.py
         - sepmodels/base/classes.py
@@ -383,22 +387,6 @@ stages:
         - stages/analyse/novelty.py
         - stages/analyse/stationarity.py
         - stages/analyse/stretches.py
-        - stages/data/audio/__init__.py
-        - stages/data/audio/amr.py
-        - stages/data/audio/audiomoth.py
-        - stages/data/audio/bare_frames.py
-        - stages/data/audio/ffmpeg.py
-        - stages/data/audio/finding.py
-        - stages/data/audio/flac.py
-        - stages/data/audio/libsndfile.py
-        - stages/data/audio/metadata.py
-        - stages/data/audio/mono.py
-        - stages/data/audio/ogg.py
-        - stages/data/audio/packets.py
-        - stages/data/audio/parts.py
-        - stages/data/audio/reading.py
-        - stages/data/audio/timestamps.py
-        - stages/data/audio/wav.py
         - stages/data/dataset/anchors.py
         - stages/data/dataset/answer_spans.py
         - stages/data/dataset/in_place.py
@@ -442,6 +430,23 @@ stages:
         - stages/settings/weights.py
         - stages/tracking/dvc_files.py
         - stages/train
+        - sepio/audio/__init__.py
+        - sepio/audio/amr.py
+        - sepio/audio/audiomoth.py
+        - sepio/audio/bare_frames.py
+        - sepio/audio/ffmpeg.py
+        - sepio/audio/finding.py
+        - sepio/audio/flac.py
+        - sepio/audio/libsndfile.py
+        - sepio/audio/metadata.py
+        - sepio/audio/mono.py
+        - sepio/audio/ogg.py
+        - sepio/audio/packets.py
+        - sepio/audio/parts.py
+        - sepio/audio/reading.py
+        - sepio/audio/timestamps.py
+        - sepio/audio/wav.py
+        - sepio/labels/records.py
         - sepmodels/base/allocator.py
         - sepmodels/base/atomic.py
         - sepmodels/base/batch.py
@@ -517,22 +522,6 @@ stages:
         - stages/analyse/novelty.py
         - stages/analyse/stationarity.py
         - stages/analyse/stretches.py
-        - stages/data/audio/__init__.py
-        - stages/data/audio/amr.py
-        - stages/data/audio/audiomoth.py
-        - stages/data/audio/bare_frames.py
-        - stages/data/audio/ffmpeg.py
-        - stages/data/audio/finding.py
-        - stages/data/audio/flac.py
-        - stages/data/audio/libsndfile.py
-        - stages/data/audio/metadata.py
-        - stages/data/audio/mono.py
-        - stages/data/audio/ogg.py
-        - stages/data/audio/packets.py
-        - stages/data/audio/parts.py
-        - stages/data/audio/reading.py
-        - stages/data/audio/timestamps.py
-        - stages/data/audio/wav.py
         - stages/data/corpora/split_history.py
         - stages/data/corpora/splits.py
         - stages/data/dataset/anchors.py
@@ -547,7 +536,6 @@ stages:
         - stages/data/dataset/shards.py
         - stages/data/dataset/sounds.py
         - stages/data/dataset/tars.py
-        - stages/data/filenames.py
         - stages/data/locations.py
         - stages/data/shard_files/addresses.py
         - stages/data/shard_files/parquet_samples.py
@@ -584,6 +572,24 @@ stages:
         - stages/synthesize/scenes.py
         - stages/synthesize/surroundings.py
         - stages/tracking/dvc_files.py
+        - sepio/audio/__init__.py
+        - sepio/audio/amr.py
+        - sepio/audio/audiomoth.py
+        - sepio/audio/bare_frames.py
+        - sepio/audio/ffmpeg.py
+        - sepio/audio/finding.py
+        - sepio/audio/flac.py
+        - sepio/audio/libsndfile.py
+        - sepio/audio/metadata.py
+        - sepio/audio/mono.py
+        - sepio/audio/ogg.py
+        - sepio/audio/packets.py
+        - sepio/audio/parts.py
+        - sepio/audio/reading.py
+        - sepio/audio/timestamps.py
+        - sepio/audio/wav.py
+        - sepio/filenames.py
+        - sepio/labels/records.py
         - sepmodels/base/atomic.py
         - sepmodels/base/classes.py
         - sepmodels/base/cores.py
@@ -630,22 +636,6 @@ stages:
     deps:
       - outputs/evaluation
       - outputs/metrics
-      - stages/data/audio/__init__.py
-      - stages/data/audio/amr.py
-      - stages/data/audio/audiomoth.py
-      - stages/data/audio/bare_frames.py
-      - stages/data/audio/ffmpeg.py
-      - stages/data/audio/finding.py
-      - stages/data/audio/flac.py
-      - stages/data/audio/libsndfile.py
-      - stages/data/audio/metadata.py
-      - stages/data/audio/mono.py
-      - stages/data/audio/ogg.py
-      - stages/data/audio/packets.py
-      - stages/data/audio/parts.py
-      - stages/data/audio/reading.py
-      - stages/data/audio/timestamps.py
-      - stages/data/audio/wav.py
       - stages/data/dataset/records.py
       - stages/graph/runner.py
       - stages/report
@@ -658,6 +648,22 @@ stages:
       - stages/settings/training.py
       - stages/settings/weights.py
       - stages/tracking/dvc_files.py
+      - sepio/audio/__init__.py
+      - sepio/audio/amr.py
+      - sepio/audio/audiomoth.py
+      - sepio/audio/bare_frames.py
+      - sepio/audio/ffmpeg.py
+      - sepio/audio/finding.py
+      - sepio/audio/flac.py
+      - sepio/audio/libsndfile.py
+      - sepio/audio/metadata.py
+      - sepio/audio/mono.py
+      - sepio/audio/ogg.py
+      - sepio/audio/packets.py
+      - sepio/audio/parts.py
+      - sepio/audio/reading.py
+      - sepio/audio/timestamps.py
+      - sepio/audio/wav.py
       - sepmodels/base/atomic.py
       - sepmodels/base/batch.py
       - sepmodels/base/classes.py

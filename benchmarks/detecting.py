@@ -21,11 +21,11 @@ from scipy.signal import lfilter
 
 from benchmarks.measuring import measure
 from benchmarks.suite import layout
+from sepio.audio import find_audio, open_audio
 from sepmodels.files.model_file import save_model
 from sepmodels.inference.activity import listen
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from sepmodels.separators.class_wise.presence import Presence
-from stages.data.audio import find_audio, open_audio
 
 SPARSE_FILES, SPARSE_SECONDS, SPARSE_RATE_HZ, CALL_SECONDS, FILES_PER_CALL = 120, 60, 48_000, 3, 2
 DOG, ROOSTER = 1, 9

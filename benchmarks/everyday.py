@@ -18,13 +18,13 @@ import torch
 from pystoi import stoi
 from scipy.signal import fftconvolve
 
+from sepio.audio import find_audio, read_mono
 from sepmodels.dsp.floor import excess, noise_floor, salience
 from sepmodels.dsp.stft import Stft, StftOptions, power
 from sepmodels.files.model_file import load_separator
 from sepmodels.inference.activity import ActivityMeter
 from sepmodels.inference.streaming import cut, separate_chunks
 from sepmodels.metrics.ratios import sdr, si_sdr
-from stages.data.audio import find_audio, read_mono
 from stages.data.corpora.esc50 import SPEECH, Esc50
 from stages.data.dataset.records import AudioOptions
 from weaksep.models import find_model

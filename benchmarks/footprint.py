@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
+from sepio.audio import read_mono
 from sepmodels.files.model_file import load_separator, save_model
 from sepmodels.files.shipped import shipped_models
-from stages.data.audio import read_mono
 
 CLIP_SECONDS, POLL_SECONDS = 5, 0.05
 # Dog, rooster, rain, crying baby and siren.

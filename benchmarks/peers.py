@@ -12,7 +12,7 @@ import soxr
 import torch
 from torch import Tensor, nn
 
-from stages.data.audio.float_wav import write_float_wav
+from sepio.audio.float_wav import write_float_wav
 
 USS_RATE_HZ, USS_SEGMENT_SECONDS, USS_QUERY_SIZE = 32_000, 2, 527
 OPEN_UNMIX_RATE_HZ, OPEN_UNMIX_CHUNK_SECONDS = 44_100, 30

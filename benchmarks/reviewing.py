@@ -21,8 +21,8 @@ import numpy as np
 from benchmarks.suite import layout
 from benchmarks.suite.__main__ import laid_out
 from benchmarks.suite.scoring import score
+from sepio.labels.answers import Answer
 from sepmodels.base.classes import BACKGROUND
-from stages.data.labels.answers import Answer
 from stages.runtime.workspace import Workspace, tool_environment
 from weaksep.review.review import Review
 

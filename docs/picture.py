@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import weaksep
-from stages.data.audio import read_mono
+from sepio.audio import read_mono
 
 RATE_HZ, SECONDS = 16_000, 4
 FOLDERS = {"rooster": "009", "dog_bark": "001", "fire_crackling": "010"}

@@ -147,8 +147,8 @@ class Model:
 
     def _asking(self, only: list[str], like: list[Path]) -> tuple[Splitter, dict[str, list[int]]]:
         """What to ask of the model, and the rows of its answer that each stem sums."""
+        from sepio.audio import AudioFile
         from sepmodels.separators.query.model import QuerySeparator
-        from stages.data.audio import AudioFile
         from weaksep.separation.planning import make_plan
         from weaksep.separation.request import Request
 

@@ -6,17 +6,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from sepio.audio import find_audio
+from sepio.labels.class_folders import NoLabelsError
+from sepio.labels.reading import read_labels
+from sepio.labels.records import LabelRow, Place
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import find_audio
 from stages.data.corpora.front_end import hear_calls
 from stages.data.corpora.matching import match_labels
 from stages.data.corpora.own import OwnRecordings
 from stages.data.corpora.shards import Shards
 from stages.data.corpora.splits import seeded_order
 from stages.data.corpora.survey import Survey
-from stages.data.labels.class_folders import NoLabelsError
-from stages.data.labels.reading import read_labels
-from stages.data.labels.records import LabelRow, Place
 from stages.graph.scaffold import create_workspace
 from stages.runtime.workspace import Workspace
 from stages.settings.earlier_defaults import overridden

@@ -7,13 +7,13 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
+from sepio.audio import AUDIO_SUFFIX, find_audio, first_few, visible_files
+from sepio.labels.audioset import CLASS_ID
+from sepio.labels.records import LabelRow, Place
+from sepio.labels.values import class_key
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import AUDIO_SUFFIX, find_audio, first_few, visible_files
 from stages.data.corpora.own import MOST_CLASSES
 from stages.data.corpora.shards import DRAWN_SHARE, Shards
-from stages.data.labels.audioset import CLASS_ID
-from stages.data.labels.records import LabelRow, Place
-from stages.data.labels.values import class_key
 from stages.data.locations import URL
 from stages.data.shard_files.addresses import SHARD_NAME, ShardFile, find_shards, is_pattern
 from stages.data.shard_files.fields import first_field, flattened, label_field, split_of_sample, split_of_shard

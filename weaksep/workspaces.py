@@ -9,11 +9,11 @@ from dvc.config import Config
 from dvc.config_schema import RelPath
 
 from flows.launch import run_lock
+from sepio.labels.answers import ANSWERS_FILE, read_answers, standing
+from sepio.labels.values import class_key
 from sepmodels.base.classes import BACKGROUND
 from sepmodels.base.errors import WeaksepError
 from stages.data.corpora.own import OwnRecordings
-from stages.data.labels.answers import ANSWERS_FILE, read_answers, standing
-from stages.data.labels.values import class_key
 from stages.data.locations import require_remotes, resolve_paths, with_remotes
 from stages.graph.keeping import keep_models
 from stages.graph.scaffold import create_workspace

@@ -4,9 +4,9 @@ import json
 import shutil
 
 from benchmarks.suite import layout
+from sepio.labels.reading import read_labels
+from sepio.labels.records import LabelOptions
 from sepmodels.files.model_file import read_spec
-from stages.data.labels.reading import read_labels
-from stages.data.labels.records import LabelOptions
 
 
 def write_labels_with_new_as_test(collection, path):

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.suite import field, layout
 from benchmarks.suite.layout import FOLDS, RATE_HZ, amplitude, esc10, pick
-from stages.data.audio import read_mono
+from sepio.audio import read_mono
 
 RECORDING_SECONDS, NOISES_PER_SITE = 3600, 3
 CALLS_PER_TAG, UNLABELLED_SOUNDS = 15, 20

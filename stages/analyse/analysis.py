@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import torch
 
+from sepio.labels.records import Split
 from sepmodels.dsp.stft import StftOptions
 from stages.analyse.events import Event
 from stages.analyse.stationarity import Spectra, floor_shares, stationary_spectra
@@ -16,7 +17,6 @@ from stages.analyse.stretches import FeatureExtractor, Moment, Stretch, measure_
 from stages.data.dataset.joined import Joined, joined_recordings
 from stages.data.dataset.manifests import MANIFEST
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import Split
 
 FOLDER = "analysis"
 # As many as the default network has.

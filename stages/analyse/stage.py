@@ -3,13 +3,14 @@
 It reads no labels, so it stands when they are mended, and gives nothing away to an objective that learns from tags.
 """
 
+from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic_folder
 from sepmodels.dsp.stft import StftOptions
 from stages.analyse.analysis import BANDS, FOLDER, write_analysis
 from stages.analyse.stretches import FeatureExtractor, measure_stretches
 from stages.data.dataset.joined import joined_recordings
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import UNLABELLED, Split
+from stages.data.dataset.records import UNLABELLED
 from stages.runtime.progress import progress
 from stages.runtime.workspace import Workspace
 from stages.tracking.tracker import Tracker

@@ -1,1 +1,1 @@
-"""Audio files, label files, corpora, and datasets on disk."""
+"""Corpora, the shards of others, and our own datasets on disk."""

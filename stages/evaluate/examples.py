@@ -6,8 +6,8 @@ from typing import Any
 
 from scipy.io import wavfile
 
+from sepio.filenames import distinct, file_stem
 from sepmodels.base.samples import Samples
-from stages.data.filenames import distinct, file_stem
 from stages.evaluate.cases import Case
 from stages.evaluate.figures import save_spectrogram
 from stages.evaluate.scores import SourceScore

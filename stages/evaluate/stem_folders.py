@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sepio.audio import find_audio, open_audio
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
 from sepmodels.metrics.ratios import si_sdr
-from stages.data.audio import find_audio, open_audio
 
 
 def score_folders(mixtures: Path, references: Path, estimates: Path) -> tuple[dict[str, Any], list[Path]]:

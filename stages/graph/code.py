@@ -11,7 +11,7 @@ from stages.graph.imports import Source, Symbol
 from stages.settings.params import read_yaml, write_yaml
 
 INSTALLED = Path(__file__).parents[2]
-PACKAGES = ("stages", "sepmodels")
+PACKAGES = ("stages", "sepio", "sepmodels")
 # They turn params.yaml into a stage's arguments. What they import counts only where the stage uses it.
 CALLERS = ("stages/graph/runner.py", "stages/settings/schema.py")
 # They record, report or place the work, and change no output. A module that is missing here costs only a rerun.

@@ -14,15 +14,16 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sepio.audio import first_few, printable
+from sepio.labels.records import Split
+from sepio.labels.values import class_key
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import first_few, printable
 from stages.data.corpora.audioset import CLIP_SECONDS
 from stages.data.corpora.cutting import cut_clips
 from stages.data.corpora.shards import Shards, drawn_split
-from stages.data.dataset.records import SPLITS, AudioOptions, Clip, Event, Split
+from stages.data.dataset.records import SPLITS, AudioOptions, Clip, Event
 from stages.data.dataset.shards import stored_bytes
 from stages.data.dataset.writer import ClipWriter, ShardPlan, WrittenShard, renamed_classes
-from stages.data.labels.values import class_key
 from stages.data.locations import portable
 from stages.data.shard_files.addresses import ShardFile, find_shards
 from stages.data.shard_files.fields import flattened, split_of_sample, split_of_shard

@@ -8,11 +8,12 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
+from sepio.labels.records import Split
 from sepmodels.base.errors import WeaksepError
 from stages.data.corpora.base import CorpusBase
 from stages.data.corpora.split_history import SPLITS_FILE, Part, SplitHistory, read_histories, write_histories
 from stages.data.dataset.manifests import read_manifest
-from stages.data.dataset.records import STORED_SPLITS, Split
+from stages.data.dataset.records import STORED_SPLITS
 from stages.runtime.workspace import Workspace
 from stages.settings.params import read_yaml
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic_folder, link_or_copy
 from sepmodels.base.device import best_device
 from sepmodels.base.errors import WeaksepError
@@ -30,7 +31,7 @@ from stages.data.dataset.anchors import (
     write_index,
 )
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import SPLITS, Split, to_samples
+from stages.data.dataset.records import SPLITS, to_samples
 from stages.runtime.fanout import fan_out
 from stages.runtime.workspace import Workspace
 from stages.settings.entries.anchors import AnchorsEntry

@@ -10,12 +10,12 @@ from filelock import FileLock
 from safetensors.torch import load_file
 from torch import Tensor
 
+from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic
 from sepmodels.base.device import best_device
 from sepmodels.files.model_file import save_model
 from sepmodels.taggers.detectors.model import Detector, DetectorSpec
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import Split
 from stages.runtime.fanout import fan_out
 from stages.runtime.room import require_room
 from stages.runtime.workspace import Workspace

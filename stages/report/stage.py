@@ -9,8 +9,8 @@ import jinja2
 import numpy as np
 import soundfile
 
+from sepio.audio import open_audio, read_mono
 from sepmodels.base.atomic import atomic
-from stages.data.audio import open_audio, read_mono
 from stages.data.dataset.records import DatasetInfo
 from stages.report.classes import NO_TEST, class_tables
 from stages.report.listening.pages import assets

@@ -6,9 +6,9 @@ from copy import deepcopy
 from itertools import product
 from typing import Any, NamedTuple
 
+from sepio.labels.values import split_outside_brackets
 from sepmodels.base.errors import WeaksepError, suggest
 from sepmodels.base.options import Options
-from stages.data.labels.values import split_outside_brackets
 from stages.settings.earlier_defaults import with_today_s_name
 from stages.settings.params import apply_overrides, read_yaml, templates
 from stages.settings.schema import check_settings

@@ -8,9 +8,9 @@ from typing import Any
 
 import soundfile
 
+from sepio.audio import soundfile_path
 from sepmodels.base.atomic import atomic
 from sepmodels.base.classes import BACKGROUND
-from stages.data.audio import soundfile_path
 from stages.data.dataset.mixing import FADE_SECONDS
 from stages.data.dataset.records import DatasetInfo
 from stages.synthesize.scenes import Placement

@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sepio.audio import Samples
+from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic_folder, link_or_copy
 from sepmodels.base.classes import BACKGROUND
-from stages.data.audio import Samples
 from stages.data.dataset.manifests import MIXED_SCHEMAS, Manifest, read_manifest, write_manifest
 from stages.data.dataset.mixing import DRY, LAYERS, SOUND_SHARDS, SOUNDS, Layer
-from stages.data.dataset.records import DatasetInfo, Split
+from stages.data.dataset.records import DatasetInfo
 from stages.data.dataset.shards import Location, ShardFolder, shard_hash, write_shard
 from stages.data.dataset.sounds import SAMPLE_BYTES
 from stages.runtime.room import require_room_for_stage

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pyloudnorm import IIRfilter
 from scipy.signal import lfilter
 
-from stages.data.audio import Samples
+from sepio.audio import Samples
 
 BLOCK_SECONDS, HOP_SHARE = 0.4, 0.25
 # A block needs 0.4 s, so shorter audio is looped up to this length.

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sepio.audio import Samples
 from sepmodels.base.classes import BACKGROUND
-from stages.data.audio import Samples
 from stages.data.dataset.mixing import fade_in
 from stages.data.dataset.records import DatasetInfo
 from stages.synthesize.loudness import loudness

@@ -9,8 +9,8 @@ from types import ModuleType
 
 import numpy as np
 
+from sepio.audio import Samples
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples
 from stages.data.dataset.records import DatasetInfo
 from stages.synthesize.jams import ROLES, write_jams
 from stages.synthesize.scenes import Placement

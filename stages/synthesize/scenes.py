@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from sepio.audio import Samples
+from sepio.labels.records import Split
 from sepmodels.base.classes import BACKGROUND
-from stages.data.audio import Samples
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import SPLITS, Split, to_samples
+from stages.data.dataset.records import SPLITS, to_samples
 from stages.settings.synthesis import SynthesizeOptions
 from stages.synthesize.surroundings import Surrounding, backgrounds, read_sounding, responses
 

@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sepio.audio import first_few
+from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic_folder
 from sepmodels.base.classes import BACKGROUND
-from stages.data.audio import first_few
 from stages.data.dataset.manifests import MIXED_SCHEMAS, read_manifest
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import SPLITS, Clip, DatasetInfo, Event, Split
+from stages.data.dataset.records import SPLITS, Clip, DatasetInfo, Event
 from stages.data.dataset.writer import ShardPlan, WrittenShard, assemble, label_columns, pass_through, write_clips
 from stages.runtime.fanout import fan_out
 from stages.runtime.room import require_room_for_stage

@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sepio.audio import Samples, find_audio, read_mono
+from sepio.labels.records import Split
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples, find_audio, read_mono
 from stages.data.corpora.split_history import SPLITS_FILE, SplitHistory, read_histories, write_histories
 from stages.data.corpora.splits import hold_out_last
-from stages.data.dataset.records import SPLITS, Split
+from stages.data.dataset.records import SPLITS
 from stages.runtime.workspace import Workspace
 from stages.settings.synthesis import SynthesizeOptions
 from stages.synthesize import made_up

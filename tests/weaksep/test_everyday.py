@@ -7,9 +7,9 @@ import soundfile
 from typer.testing import CliRunner
 
 import weaksep
+from sepio.audio import read_mono
 from sepmodels.files.shipped import shipped_models
 from sepmodels.metrics.ratios import si_sdr
-from stages.data.audio import read_mono
 from weaksep.cli import app
 
 ROOT, RATE_HZ = Path(__file__).parents[2], 16_000

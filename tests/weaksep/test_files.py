@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import soundfile
 
+from sepio.filenames import distinct, file_stem
+from sepio.labels.reading import read_labels
+from sepio.labels.records import LabelOptions
 from sepmodels.base.classes import Node
 from sepmodels.base.device import half_precision
 from sepmodels.base.errors import WeaksepError
 from sepmodels.inference import streaming
-from stages.data.filenames import distinct, file_stem
-from stages.data.labels.reading import read_labels
-from stages.data.labels.records import LabelOptions
 from tests.support.pipelines import shell
 from tests.support.sounds import noise, write
 from weaksep.separation.batch import separate_files

@@ -3,9 +3,9 @@ import pytest
 import soundfile
 import torch
 
+from sepio.audio import open_audio
 from sepmodels.files.model_file import load_separator
 from sepmodels.inference.offset import offset_in
-from stages.data.audio import open_audio
 from tests.support.query_models import make_query_separator
 from tests.support.sounds import noise, tone, write
 from weaksep.models import SHIPPED

@@ -12,8 +12,8 @@ import pytest
 import soundfile
 from typer.testing import CliRunner
 
+from sepio.audio.metadata import riff_chunk
 from sepmodels.files.model_file import save_model
-from stages.data.audio.metadata import riff_chunk
 from tests.support.sounds import noise, write
 from weaksep.cli import app
 from weaksep.separation.batch import separate_files

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import weaksep
+from sepio.audio import read_mono
 from sepmodels.metrics.ratios import si_sdr
-from stages.data.audio import read_mono
 from tests.support.pipelines import change
 from weaksep.models import SHIPPED, find_model, find_query_model
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from stages.data.audio import float_wav
-from stages.data.audio.metadata import read_metadata, riff_chunk
-from tests.stages.data.audio.files import encoded, read
+from sepio.audio import float_wav
+from sepio.audio.metadata import read_metadata, riff_chunk
+from tests.sepio.audio.files import encoded, read
 from tests.support.sounds import noise
 from weaksep.separation.batch import separate_files
 from weaksep.separation.request import Request

@@ -18,8 +18,8 @@ def labels(
     **flags: Any,
 ) -> None:
     """Print what a label file says, as CSV: file,label,onset,offset. Times are seconds, and empty for a tag."""
-    from stages.data.labels.reading import read_labels
-    from stages.data.labels.records import LabelOptions
+    from sepio.labels.reading import read_labels
+    from sepio.labels.records import LabelOptions
 
     understood = read_labels(path, LabelOptions(**flags))
     print(*understood.account, sep="\n", file=sys.stderr)
@@ -30,8 +30,8 @@ def labels(
 
 def check() -> None:
     """Check the workspace's recordings and labels. `weaksep run` does this too, and stops at any error."""
+    from sepio.labels.reading import read_labels
     from stages.data.corpora.own import OwnRecordings
-    from stages.data.labels.reading import read_labels
     from stages.ingest.kept_splits import with_earlier_splits
     from stages.settings.schema import load_settings
 

@@ -28,9 +28,9 @@ def tag(
 
     --model also takes the file of a tagger that mines anchors. For many recordings, see `weaksep detect`.
     """
+    from sepio.audio import open_audio
     from sepmodels.base.allocator import keep_freed_memory
     from sepmodels.base.threads import share_cores
-    from stages.data.audio import open_audio
     from weaksep.detection.finding import find_recordings
     from weaksep.models import find_model
     from weaksep.separation.events import find_events, load_tagging_model

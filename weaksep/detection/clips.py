@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepio.audio import open_audio
+from sepio.audio.float_wav import write_float_wav
+from sepio.filenames import distinct, file_stem
 from sepmodels.base.atomic import link_or_copy
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
 from sepmodels.inference.streaming import Splitter
-from stages.data.audio import open_audio
-from stages.data.audio.float_wav import write_float_wav
-from stages.data.filenames import distinct, file_stem
 from stages.runtime.progress import progress
 from weaksep.detection.excerpts import collect_stems, context_samples, within
 from weaksep.detection.season import Detection, Season

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from sepio.audio.metadata import Metadata
 from sepmodels.base.errors import WeaksepError, suggest
-from stages.data.audio.metadata import Metadata
 
 SOURCES = {"guano": "GUANO", "audiomoth": "AudioMoth's comment", "bwf": "BWF", "name": "the file's name"}
 # Recorders open a file a moment before or after its first sample.

@@ -8,11 +8,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from sepio.audio import first_few, printable
 from sepmodels.base.classes import BACKGROUND
 from sepmodels.base.errors import WeaksepError
 from sepmodels.files.model_file import AnySeparator
 from sepmodels.inference.streaming import Splitter
-from stages.data.audio import first_few, printable
 from stages.runtime.owned_folder import RECORD_FILE, read_record, replace_together, staging_in
 from weaksep.detection import output, tables
 from weaksep.detection.clips import CLIPS_TABLE, clip_key, name_clips, write_clips

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from sepio.audio import is_audio, passed_over, printable, visible_files
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import is_audio, passed_over, printable, visible_files
 from weaksep.separation.inputs import without_stems
 
 

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from sepio.audio import first_few
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import first_few
 from stages.runtime.owned_folder import read_record
 
 COMMAND = "detect"

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from sepio.audio import first_few
+from sepio.audio.metadata import Metadata, read_metadata
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import first_few
-from stages.data.audio.metadata import Metadata, read_metadata
 from weaksep.detection import clock, sites
 from weaksep.detection.finding import Found
 

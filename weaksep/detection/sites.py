@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from sepio.audio import printable
+from sepio.audio.metadata import Metadata
 from sepmodels.base.errors import WeaksepError, suggest
-from stages.data.audio import printable
-from stages.data.audio.metadata import Metadata
 from weaksep.detection.clock import NAME_TIME
 
 SOURCES = {

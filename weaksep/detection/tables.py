@@ -9,7 +9,7 @@ from itertools import count, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stages.data.audio import printable
+from sepio.audio import printable
 from stages.tracking.dvc_files import spreadsheet_text
 from weaksep.detection.counts import Counts
 from weaksep.detection.events import Event

@@ -9,11 +9,11 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from sepio.audio import open_audio, printable
 from sepmodels.base.allocator import keep_freed_memory
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
 from sepmodels.inference.streaming import Splitter
-from stages.data.audio import open_audio, printable
 from stages.runtime.dask_cluster import cluster_executor
 from stages.runtime.fanout import one_torch_thread, worker_pool
 from stages.runtime.progress import Advance, progress

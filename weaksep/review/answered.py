@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from sepio.labels.answers import Answer, standing
+from sepio.labels.values import class_key
 from sepmodels.base.classes import BACKGROUND
-from stages.data.labels.answers import Answer, standing
-from stages.data.labels.values import class_key
 from weaksep.review.collection import Item
 
 

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sepio.labels.records import Split
+from sepio.labels.values import as_written
 from sepmodels.base.atomic import atomic
 from sepmodels.base.errors import WeaksepError
 from sepmodels.inference.activity import detect_events
@@ -20,8 +22,7 @@ from stages.data.corpora.answered import answered_path
 from stages.data.dataset.joined import Joined, joined_recordings
 from stages.data.dataset.manifests import MANIFEST
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import STORED_SPLITS, UNLABELLED, Split
-from stages.data.labels.values import as_written
+from stages.data.dataset.records import STORED_SPLITS, UNLABELLED
 from stages.data.locations import remote_for
 from stages.evaluate.recordings.review import MISTAKES_FILE
 from stages.runtime.owned_folder import read_record

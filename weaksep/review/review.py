@@ -7,12 +7,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal, Self
 
+from sepio.labels.answers import ANSWERS_FILE, Answer, add_answers, read_answers, remove_answers
+from sepio.labels.values import class_key, clean
 from sepmodels.base.classes import BACKGROUND
 from sepmodels.base.errors import WeaksepError
 from sepmodels.separators.class_wise.model import Separator
 from stages.data.corpora.own import OwnRecordings
-from stages.data.labels.answers import ANSWERS_FILE, Answer, add_answers, read_answers, remove_answers
-from stages.data.labels.values import class_key, clean
 from stages.graph.last_finished import last_model
 from stages.runtime.workspace import Workspace
 from stages.settings.schema import load_settings

@@ -14,8 +14,8 @@ from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel, Field
 
+from sepio.labels.answers import Answer, Reply
 from sepmodels.base.errors import WeaksepError
-from stages.data.labels.answers import Answer, Reply
 from weaksep.review.collection import Item
 from weaksep.review.review import Queue, Review
 from weaksep.review.views import view

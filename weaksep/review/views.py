@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sepio.audio import open_audio
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
 from sepmodels.inference.streaming import separate_array
 from sepmodels.separators.class_wise.model import Separator
-from stages.data.audio import open_audio
 from stages.data.corpora.cutting import between
 from stages.report.listening import sounds, spectrograms
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from sepio.audio import AudioFile
+from sepio.audio.flac_writing import write_flac
+from sepio.audio.float_wav import write_float_wav
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
-from stages.data.audio import AudioFile
-from stages.data.audio.flac_writing import write_flac
-from stages.data.audio.float_wav import write_float_wav
 
 OTHER_OPEN_FILES = 128
 

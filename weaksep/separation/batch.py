@@ -10,10 +10,10 @@ from functools import partial
 from itertools import groupby, takewhile
 from pathlib import Path
 
+from sepio.audio import AudioFile, open_audio
 from sepmodels.base.errors import WeaksepError
 from sepmodels.files.model_file import AnySeparator
 from sepmodels.inference.streaming import Chunk, Part, Splitter, cut, separate_chunks
-from stages.data.audio import AudioFile, open_audio
 from stages.runtime.progress import Advance, progress
 from weaksep.separation.disk_space import require_space, wav_bytes
 from weaksep.separation.inputs import plan_outputs

@@ -5,14 +5,14 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 
+from sepio.labels.records import LabelRow
+from sepio.labels.values import class_key
 from sepmodels.base.classes import BACKGROUND
 from sepmodels.base.errors import WeaksepError, suggest
 from sepmodels.inference.allowance import ALWAYS, Allowance, Span
 from sepmodels.inference.streaming import Splitter
 from sepmodels.separators.class_wise.model import Separator
 from sepmodels.separators.query.querying import Querying, Target, named_target
-from stages.data.labels.records import LabelRow
-from stages.data.labels.values import class_key
 from weaksep.separation.known import some
 
 

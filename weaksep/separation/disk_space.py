@@ -5,8 +5,8 @@ import shutil
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
+from sepio.audio import AudioFile
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import AudioFile
 from stages.runtime.room import UNCHECKED_VARIABLE, in_words
 from weaksep.separation.audio_files import Block
 

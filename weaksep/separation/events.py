@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from sepio.audio import AudioFile
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.ontology import Ontology
 from sepmodels.files.model_file import load_any_model
@@ -13,7 +14,6 @@ from sepmodels.separators.class_wise.model import Separator
 from sepmodels.separators.query.model import QuerySeparator
 from sepmodels.separators.query.querying import DETECTION_THRESHOLD
 from sepmodels.taggers.detectors.model import Detector
-from stages.data.audio import AudioFile
 from stages.data.corpora.cutting import cut_clips
 from weaksep.separation.event_files import TimedEvent, timed_events
 from weaksep.separation.hearing import heard_blocks

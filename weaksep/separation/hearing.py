@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import fields
 
+from sepio.audio import AudioFile
 from sepmodels.base.samples import Samples
 from sepmodels.inference.offset import offset_in
-from stages.data.audio import AudioFile
 
 
 class _Centred(AudioFile):

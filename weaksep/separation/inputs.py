@@ -8,10 +8,10 @@ from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
+from sepio.audio import is_audio, open_audio, passed_over, printable, visible_files
+from sepio.audio.float_wav import is_plain_float_wav
+from sepio.filenames import distinct
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import is_audio, open_audio, passed_over, printable, visible_files
-from stages.data.audio.float_wav import is_plain_float_wav
-from stages.data.filenames import distinct
 from stages.runtime.owned_folder import read_record
 from weaksep.separation.unrecorded import could_be_flac_stem
 

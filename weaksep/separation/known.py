@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path, PurePosixPath
 
+from sepio.audio import find_audio
+from sepio.labels.reading import read_labels
+from sepio.labels.records import LabelOptions, LabelRow
+from sepio.labels.sequences import place_sequences
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import find_audio
 from stages.data.corpora.matching import AudioIndex, folder_of
-from stages.data.labels.reading import read_labels
-from stages.data.labels.records import LabelOptions, LabelRow
-from stages.data.labels.sequences import place_sequences
 
 Known = dict[Path, list[LabelRow]]
 

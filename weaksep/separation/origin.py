@@ -6,11 +6,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from sepio.audio import find_audio
+from sepio.audio.metadata import read_metadata
+from sepio.labels.records import LabelRow
 from sepmodels.base.errors import WeaksepError
 from sepmodels.files.model_file import AnyModel, AnySeparator
-from stages.data.audio import find_audio
-from stages.data.audio.metadata import read_metadata
-from stages.data.labels.records import LabelRow
 from stages.runtime.owned_folder import Fingerprint, Record, damaged_record, read_record
 from weaksep.separation.request import Request
 

@@ -9,6 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from sepio.audio import AudioFile, find_audio, open_audio
+from sepio.labels.records import LabelRow
 from sepmodels.base.classes import BACKGROUND, Node
 from sepmodels.base.errors import WeaksepError
 from sepmodels.files.model_file import AnySeparator
@@ -24,9 +26,7 @@ from sepmodels.separators.query.querying import (
     average_query,
     named_target,
 )
-from stages.data.audio import AudioFile, find_audio, open_audio
 from stages.data.corpora.cutting import cut_clips
-from stages.data.labels.records import LabelRow
 from weaksep.separation.constraining import ClassWiseConstraint, Constraint, QueryConstraint
 from weaksep.separation.hearing import heard_blocks
 from weaksep.separation.known import Known

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from sepio.audio import AudioFile, soundfile_path
+from sepio.labels.records import LabelRow
+from sepio.labels.values import class_key
 from sepmodels.base.samples import Samples
-from stages.data.audio import AudioFile, soundfile_path
-from stages.data.labels.records import LabelRow
-from stages.data.labels.values import class_key
 from stages.report.listening.excerpts import Mark, choose_excerpt
 from stages.report.listening.pages import fragment, page
 from weaksep.separation.request import REPORT_FILE

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from sepio.filenames import distinct, file_stem
 from sepmodels.base.classes import BACKGROUND, Node
 from sepmodels.base.errors import WeaksepError, suggest
 from sepmodels.base.ontology import Ontology
-from stages.data.filenames import distinct, file_stem
 
 EVENT_FILES, REPORT_FILE = {"raven": "events.selections.txt", "audacity": "events.txt"}, "report.html"
 

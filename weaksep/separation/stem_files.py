@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+from sepio.audio import AudioFile
 from sepmodels.base.samples import Samples
 from sepmodels.inference.activity import ActivityMeter, detect_events
 from sepmodels.inference.streaming import Part, cut, separate_chunks
 from sepmodels.separators.class_wise.model import Separator
-from stages.data.audio import AudioFile
 from weaksep.separation.audio_files import Block, write_audio_files
 from weaksep.separation.disk_space import require_space, wav_bytes, while_flac_fits
 from weaksep.separation.event_files import TimedEvent, timed_events, write_audacity, write_raven

@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from sepio.audio import AudioFile, first_few
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import AudioFile, first_few
 from stages.runtime.owned_folder import replace_together, staging_in
 from weaksep.separation.origin import Origin, is_same_recording, read_own_record, with_recording, would_repeat
 from weaksep.separation.request import EVENT_FILES, Outputs

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from stages.data.audio import AudioFile, soundfile_path
-from stages.data.audio.float_wav import is_plain_float_wav
-from stages.data.audio.metadata import Metadata, read_metadata
+from sepio.audio import AudioFile, soundfile_path
+from sepio.audio.float_wav import is_plain_float_wav
+from sepio.audio.metadata import Metadata, read_metadata
 from weaksep.separation.request import EVENT_FILES, REPORT_FILE, Outputs
 
 SUM_TOLERANCE = 1e-3

@@ -5,16 +5,16 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from sepio.audio import first_few, printable
+from sepio.labels.answers import Answer, standing
+from sepio.labels.values import class_key
 from sepmodels.base.classes import BACKGROUND
-from stages.data.audio import first_few, printable
 from stages.data.corpora.base import Label, Recording
 from stages.data.corpora.inspection import Inspected
 from stages.data.corpora.listening import Sound, listen
 from stages.data.corpora.split_history import SplitHistory, is_held_out
 from stages.data.corpora.survey import Survey
 from stages.data.dataset.records import UNLABELLED
-from stages.data.labels.answers import Answer, standing
-from stages.data.labels.values import class_key
 from stages.data.locations import resolve
 
 # Of a recording that is in the corpus only for its answers, so much is taken on either side, for its noise floor.

@@ -8,8 +8,8 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from sepio.audio import Samples, read_mono
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples, read_mono
 from stages.data.corpora.base import Recording
 from stages.data.dataset.tars import TAR_ERRORS, bookmark, stream_members
 from stages.data.shard_files.samples import decode

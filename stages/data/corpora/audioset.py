@@ -13,16 +13,17 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from sepio.audio import AUDIO_SUFFIX
+from sepio.labels.audioset import CLASS_ID, YOUTUBE_ID
+from sepio.labels.records import Split
 from sepmodels.base.classes import Node
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import AUDIO_SUFFIX
 from stages.data.corpora.archives import TAR_NAME, Member, list_members, read_recording
 from stages.data.corpora.base import Corpus, Label, Recording, find_folder, require_folder
 from stages.data.corpora.ontologies import AUDIOSET_FOLDERS, PUBLISHED, audioset_file, read_class_ids, read_ontology
 from stages.data.corpora.shards import Shards
 from stages.data.corpora.splits import seeded_draw
-from stages.data.dataset.records import AudioOptions, Clip, Event, Split
-from stages.data.labels.audioset import CLASS_ID, YOUTUBE_ID
+from stages.data.dataset.records import AudioOptions, Clip, Event
 from stages.data.shard_files.addresses import find_shards, is_parquet
 from stages.data.shard_files.fields import flattened, label_field
 from stages.data.shard_files.reading import read_audio_from, read_samples

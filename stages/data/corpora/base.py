@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import PrivateAttr
 
+from sepio.audio import read_mono
+from sepio.labels.records import Split
 from sepmodels.base.classes import Node
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.options import Options
-from stages.data.audio import read_mono
 from stages.data.corpora.split_history import SPLITS_FILE, SplitHistory
 from stages.data.dataset.answer_spans import AnswerSpan
-from stages.data.dataset.records import SPLITS, AudioOptions, Clip, Event, Split
+from stages.data.dataset.records import SPLITS, AudioOptions, Clip, Event
 from stages.data.locations import DATA_VARIABLE as DATA_VARIABLE
 
 PADDING_BELOW_PEAK = 1e-3

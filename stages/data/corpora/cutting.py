@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from stages.data.audio import Samples
+from sepio.audio import Samples
 from stages.data.corpora.base import Label
 from stages.data.dataset.records import Event, to_samples
 

@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from sepio.labels.records import Split
 from sepmodels.base.classes import Node
 from stages.data.corpora.base import Corpus, Label, Recording
 from stages.data.corpora.demo_sounds import SOUNDS
-from stages.data.dataset.records import AudioOptions, Clip, Event, Split, to_samples
+from stages.data.dataset.records import AudioOptions, Clip, Event, to_samples
 
 SPLIT_CYCLE: tuple[Split, ...] = ("train", "validation", "test", "train", "train")
 PARENTS = {

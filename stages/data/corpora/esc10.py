@@ -7,10 +7,10 @@ import zipfile
 from pathlib import Path, PurePosixPath
 from typing import Literal
 
+from sepio.audio import find_audio
 from sepmodels.base.atomic import atomic_folder
 from sepmodels.base.classes import Node
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import find_audio
 from stages.data.corpora.base import DATA_VARIABLE, EventCorpus, Label, Recording, find_folder, require_folder
 from stages.data.corpora.download import cache_folder, download
 from stages.data.corpora.ontologies import audioset_file, read_ontology

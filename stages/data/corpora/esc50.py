@@ -8,9 +8,9 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from sepio.audio import find_audio
 from sepmodels.base.classes import Node
 from sepmodels.base.errors import WeaksepError, suggest
-from stages.data.audio import find_audio
 from stages.data.corpora.base import EventCorpus, Label, Recording, require_folder
 from stages.data.corpora.librispeech import speech_folders, utterances
 from stages.data.corpora.ontologies import audioset_file, read_ontology

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from sepio.audio import open_audio
+from sepio.labels.records import LabelRow
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
-from stages.data.audio import open_audio
 from stages.data.corpora.cutting import between
-from stages.data.labels.records import LabelRow
 
 MOST_RECORDINGS, HEARD_SAMPLES, LATEST_START_SECONDS = 60, 1 << 20, 300.0
 # A lower rate than the first saves nothing, so only recordings that have one get it.

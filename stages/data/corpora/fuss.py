@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
+from sepio.audio import Samples, read_mono
+from sepio.labels.records import Split
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples, read_mono
 from stages.data.corpora.base import Recording, find_folder, require_folder
 from stages.data.corpora.multitrack import StemCorpus
-from stages.data.dataset.records import AudioOptions, Split
+from stages.data.dataset.records import AudioOptions
 
 LISTS: dict[Split, str] = {
     "train": "train_example_list.txt",

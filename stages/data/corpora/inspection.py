@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from sepio.audio import find_audio, passed_over, visible_files
+from sepio.labels.records import LabelRow
+from sepio.labels.values import class_key
 from sepmodels.base.classes import BACKGROUND
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import find_audio, passed_over, visible_files
 from stages.data.corpora.base import Label, Recording
 from stages.data.corpora.listening import Sound, listen
 from stages.data.corpora.matching import match_labels
 from stages.data.corpora.survey import Survey
-from stages.data.labels.records import LabelRow
-from stages.data.labels.values import class_key
 
 # Label times are rounded, and codecs pad.
 SLACK_SECONDS = 0.1

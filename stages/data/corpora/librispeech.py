@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
+from sepio.audio import find_audio
+from sepio.labels.records import Split
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import find_audio
 from stages.data.corpora.base import DATA_VARIABLE, Label, Recording, find_folder
 from stages.data.corpora.splits import seeded_order, without_leaks
-from stages.data.dataset.records import Split
 
 TEST_SUBSET = "test-other"
 UTTERANCE_NAME = re.compile(r"(?P<speaker>\d+)-\d+-\d+")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepio.audio import open_audio, printable
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
-from stages.data.audio import open_audio, printable
 from stages.runtime.fanout import fan_out
 
 FILES_PER_JOB = 50

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+from sepio.labels.records import LabelRow
+from sepio.labels.sequences import place_sequences
+from sepio.labels.values import names_audio
 from stages.data.corpora.survey import Survey
-from stages.data.labels.records import LabelRow
-from stages.data.labels.sequences import place_sequences
-from stages.data.labels.values import names_audio
 
 # Downloaders name AudioSet's clips Y<id>, <id>_<start>, <id>_<start>_<end> or <id>_<start>-<end>.
 DOWNLOADED_CLIP = re.compile(r"Y?(?P<id>[\w-]{11})(_(?P<start>\d+(\.\d*)?)(?P<end>[_-][\d.]+)?)?", re.ASCII)

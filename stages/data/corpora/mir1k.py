@@ -7,11 +7,12 @@ from typing import Literal
 import numpy as np
 import soxr
 
+from sepio.audio import Samples, find_audio, open_audio
+from sepio.labels.records import Split
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples, find_audio, open_audio
 from stages.data.corpora.base import Recording, find_folder, require_folder
 from stages.data.corpora.multitrack import StemCorpus, at_rms
-from stages.data.dataset.records import AudioOptions, Split
+from stages.data.dataset.records import AudioOptions
 
 FOLDERS = ("MIR-1K", "mir-1k", "mir1k", "MIR1K")
 CLIPS = "*_[0-9]*_[0-9]*.*"

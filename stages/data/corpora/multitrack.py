@@ -9,15 +9,16 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from sepio.audio import Samples, find_audio, read_mono
+from sepio.labels.records import Split
+from sepio.labels.tables import SPLIT_NAMES
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples, find_audio, read_mono
 from stages.data.corpora.base import Corpus, Recording
 from stages.data.corpora.cutting import cut_clips
 from stages.data.corpora.split_history import Part
 from stages.data.corpora.splits import draw_splits
-from stages.data.dataset.records import AudioOptions, Clip, Event, Split
+from stages.data.dataset.records import AudioOptions, Clip, Event
 from stages.data.dataset.shards import shard_hash
-from stages.data.labels.tables import SPLIT_NAMES
 
 
 class StemCorpus(Corpus):

@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from stages.data.audio import AudioFile, Samples, open_audio
+from sepio.audio import AudioFile, Samples, open_audio
+from sepio.labels.records import Split
 from stages.data.corpora.base import Label, Recording, require_folder
 from stages.data.corpora.multitrack import StemCorpus
 from stages.data.corpora.splits import hold_out
-from stages.data.dataset.records import AudioOptions, Split
+from stages.data.dataset.records import AudioOptions
 
 STREAMS = {"drums": 1, "bass": 2, "other": 3, "vocals": 4}
 # The split of the musdb package.

@@ -9,12 +9,13 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from sepio.audio import Samples, find_audio, read_mono
+from sepio.labels.records import Split
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples, find_audio, read_mono
 from stages.data.corpora.base import Recording, require_folder
 from stages.data.corpora.multitrack import StemCorpus, at_rms
 from stages.data.corpora.splits import draw_lasting_splits
-from stages.data.dataset.records import SPLITS, AudioOptions, Split
+from stages.data.dataset.records import SPLITS, AudioOptions
 
 
 class NoisySpeech(StemCorpus):

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
+from sepio.audio import Samples
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples
 from stages.data.corpora.base import Recording
 from stages.data.corpora.noisy_speech import NoisySpeech
 from stages.data.corpora.split_history import Part

@@ -7,16 +7,16 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from sepio.audio import open_audio, printable
+from sepio.labels.answers import ANSWERS_FILE, read_answers
+from sepio.labels.records import LabelOptions, Labels, Place, Split
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import open_audio, printable
 from stages.data.corpora.base import Corpus, Recording
 from stages.data.corpora.cutting import Timeline, between, cut_clips
 from stages.data.corpora.split_history import SplitHistory
 from stages.data.corpora.survey import Survey, count_classes, narrow_band_warnings
 from stages.data.dataset.answer_spans import AnswerSpan
-from stages.data.dataset.records import SPLITS, UNLABELLED, AudioOptions, Clip, Split, to_samples
-from stages.data.labels.answers import ANSWERS_FILE, read_answers
-from stages.data.labels.records import LabelOptions, Labels, Place
+from stages.data.dataset.records import SPLITS, UNLABELLED, AudioOptions, Clip, to_samples
 from stages.runtime.workspace import Workspace
 
 # Each class has an output and a pool of stems of its own, about 35 MB in training.
@@ -77,13 +77,13 @@ class OwnRecordings(Corpus, LabelOptions):
         return list(dict.fromkeys([*paths.values(), *[answers] * answers.is_file()]))
 
     def survey(self, seed: int, audio: AudioOptions) -> Survey:
+        from sepio.labels.reading import read_labels
         from stages.data.corpora.answered import apply_answers
         from stages.data.corpora.folds import hold_out_fold
         from stages.data.corpora.inspection import inspect
         from stages.data.corpora.own_splits import by_source, split_recordings, without_held_out
         from stages.data.corpora.unknown_stretches import without_unknown
         from stages.data.corpora.unlabelled import choose_unlabelled
-        from stages.data.labels.reading import read_labels
 
         paths = self.inputs()
         labels = read_labels(self.label_source, self) if self.has_labels else Labels([], [], [], [])

@@ -7,14 +7,15 @@ from itertools import repeat
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from stages.data.audio import first_few
+from sepio.audio import first_few
+from sepio.labels.records import Split
 from stages.data.corpora.base import Recording
 from stages.data.corpora.inspection import Inspected
 from stages.data.corpora.listening import listen
 from stages.data.corpora.split_history import Part, Parts, SplitHistory, is_held_out
 from stages.data.corpora.splits import hold_out
 from stages.data.corpora.survey import Survey
-from stages.data.dataset.records import SPLITS, UNLABELLED, Split
+from stages.data.dataset.records import SPLITS, UNLABELLED
 
 
 def split_recordings(

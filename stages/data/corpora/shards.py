@@ -8,13 +8,14 @@ from typing import Any, Literal
 
 from pydantic import Field, PrivateAttr, field_validator
 
+from sepio.labels.records import Split
+from sepio.labels.values import class_key
 from sepmodels.base.classes import Node
 from sepmodels.base.errors import WeaksepError
 from stages.data.corpora.base import CorpusBase
 from stages.data.corpora.ontologies import audioset_file, read_class_ids, read_ontology
 from stages.data.corpora.splits import seeded_draw
-from stages.data.dataset.records import AudioOptions, Split
-from stages.data.labels.values import class_key
+from stages.data.dataset.records import AudioOptions
 from stages.data.locations import URL
 from stages.data.shard_files import fields as found
 from stages.data.shard_files.addresses import ShardFile, find_shards, is_pattern

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from sepio.audio import Samples, find_audio, read_mono
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples, find_audio, read_mono
 from stages.data.corpora.base import Recording, find_folder, require_folder
 from stages.data.corpora.multitrack import StemCorpus, at_rms
 from stages.data.corpora.splits import hold_out_last

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
+from sepio.audio import printable
+from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import printable
-from stages.data.dataset.records import STORED_SPLITS, Split
+from stages.data.dataset.records import STORED_SPLITS
 
 SPLITS_FILE = "splits.lock"
 FORMAT_VERSION = 1

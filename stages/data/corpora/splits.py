@@ -9,10 +9,11 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from sepio.labels.records import Split
 from sepmodels.base.options import Options
 from stages.data.corpora.base import Recording
 from stages.data.corpora.split_history import Part, SplitHistory
-from stages.data.dataset.records import SPLITS, Split
+from stages.data.dataset.records import SPLITS
 
 
 class Folds(Options):

@@ -7,12 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from stages.data.audio import first_few
+from sepio.audio import first_few
+from sepio.labels.answers import Answer
+from sepio.labels.records import Place
 from stages.data.corpora.base import Recording
 from stages.data.corpora.cutting import Timeline
 from stages.data.dataset.records import SPLITS, AudioOptions, to_samples
-from stages.data.labels.answers import Answer
-from stages.data.labels.records import Place
 
 FEWEST_TRAINING_CLIPS = 10
 NARROW_SHARE = 0.8

@@ -4,8 +4,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from sepio.audio import first_few, open_audio
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import first_few, open_audio
 from stages.data.corpora.base import Recording
 from stages.data.corpora.inspection import Inspected
 from stages.data.corpora.listening import Sound, listen

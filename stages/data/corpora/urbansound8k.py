@@ -7,8 +7,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from sepio.audio import find_audio
 from sepmodels.base.errors import WeaksepError, suggest
-from stages.data.audio import find_audio
 from stages.data.corpora.base import EventCorpus, Label, Recording, require_folder
 from stages.data.corpora.splits import Folds
 from stages.data.dataset.records import AudioOptions

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic
 from sepmodels.base.errors import WeaksepError
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import Split
 from stages.data.dataset.shards import ShardFolder, write_shard
 
 # Only anchors that keep their own audio need the second format.

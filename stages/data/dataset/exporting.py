@@ -4,10 +4,11 @@ import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic_folder
 from sepmodels.base.errors import WeaksepError
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import Clip, Split
+from stages.data.dataset.records import Clip
 from stages.data.dataset.shards import stored_bytes
 from stages.data.dataset.writer import ShardPlan, assemble, write_clips
 from stages.runtime.progress import progress

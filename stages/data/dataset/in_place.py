@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from sepio.audio import Samples
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import Samples
 from stages.data.locations import URL, resolve
 from stages.data.shard_files.addresses import read_span
 from stages.data.shard_files.reading import read_audio_from

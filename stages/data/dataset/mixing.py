@@ -15,9 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
+from sepio.labels.records import Split
 from sepmodels.base.samples import Samples
 from stages.data.dataset.manifests import Manifest, read_table
-from stages.data.dataset.records import Split
 from stages.data.dataset.sounds import Sounds
 
 LAYERS, SOUNDS, SOUND_SHARDS = "layers.parquet", "sounds.parquet", "sounds"

@@ -10,12 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from sepio.labels.records import Split
 from sepmodels.base.classes import BACKGROUND
 from stages.data.dataset.answer_spans import AnswerSpan, by_file, read_answer_spans
 from stages.data.dataset.in_place import InPlace
 from stages.data.dataset.manifests import read_manifest
 from stages.data.dataset.mixing import Mixtures, Stems
-from stages.data.dataset.records import Event, Split
+from stages.data.dataset.records import Event
 from stages.data.dataset.shards import Location, ShardFolder
 
 Supervision = Literal["clip_labels", "frame_labels", "stems"]

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from sepio.labels.records import Split
 from sepmodels.base.classes import Node
 from sepmodels.base.options import Options
 
-Split = Literal["train", "validation", "test", "unlabelled"]
 SPLITS: tuple[Split, ...] = ("train", "validation", "test")
 """Those with labels, which every dataset has."""
 UNLABELLED: Final = "unlabelled"

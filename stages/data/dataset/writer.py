@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic_folder, link_or_copy
 from stages.data.dataset.answer_spans import read_answer_spans, write_answer_spans
 from stages.data.dataset.manifests import IN_PLACE_SCHEMAS, SCHEMAS, Manifest, read_manifest, write_manifest
-from stages.data.dataset.records import STORED_SPLITS, Clip, DatasetInfo, Event, Split
+from stages.data.dataset.records import STORED_SPLITS, Clip, DatasetInfo, Event
 from stages.data.dataset.shards import ShardWriter, shard_hash, write_shard
 
 

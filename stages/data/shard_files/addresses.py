@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, NamedTuple
 
+from sepio.audio import printable, visible_files
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import printable, visible_files
 from stages.data.dataset.remote import retrying
 from stages.data.locations import URL, WILDCARD
 

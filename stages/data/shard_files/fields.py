@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from sepio.labels.audioset import CLASS_ID
+from sepio.labels.records import Split
+from sepio.labels.tables import SPLIT_NAMES
+from sepio.labels.values import bracketed_list, class_key, clean
 from sepmodels.base.classes import BACKGROUND
-from stages.data.dataset.records import Split
-from stages.data.labels.audioset import CLASS_ID
-from stages.data.labels.tables import SPLIT_NAMES
-from stages.data.labels.values import bracketed_list, class_key, clean
 from stages.data.shard_files.addresses import ShardFile, file_name, folders_of
 
 # AudioSet's ids come first: in Parquet on the Hugging Face hub, and in LAION's tars.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stages.data.audio import AUDIO_SUFFIX, Samples, open_audio
+from sepio.audio import AUDIO_SUFFIX, Samples, open_audio
 
 
 class Sample(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator
 from contextlib import nullcontext, suppress
 from typing import Any, BinaryIO, cast
 
-from stages.data.audio import AUDIO_SUFFIX
+from sepio.audio import AUDIO_SUFFIX
 from stages.data.dataset.tars import stream_members
 from stages.data.shard_files.addresses import open_shard, reporting
 from stages.data.shard_files.samples import Sample

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from torch import Tensor
 
+from sepio.audio import find_audio, read_mono
+from sepio.labels.reading import read_labels
+from sepio.labels.records import LabelOptions
 from sepmodels.base.samples import Samples
 from sepmodels.objectives.query import GAIN_RANGE
 from sepmodels.separators.query.model import QuerySeparator
-from stages.data.audio import find_audio, read_mono
 from stages.data.corpora.base import require_folder
-from stages.data.labels.reading import read_labels
-from stages.data.labels.records import LabelOptions
 from stages.evaluate.cases import Case
 from stages.evaluate.public_sets.queries import SEGMENT_SECONDS, query_from, readable, score_both_queries
 from stages.evaluate.query_cases import pair_case

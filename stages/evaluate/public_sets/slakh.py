@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import soxr
 
+from sepio.audio import find_audio, open_audio, read_mono
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
 from sepmodels.separators.query.model import QuerySeparator
-from stages.data.audio import find_audio, open_audio, read_mono
 from stages.data.corpora.base import require_folder
 from stages.evaluate.public_sets.queries import SEGMENT_SECONDS, by_class_medians, plain_scores, query_from
 from stages.evaluate.query_cases import extract

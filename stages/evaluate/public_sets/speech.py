@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sepio.audio import find_audio, read_mono
 from sepmodels.base.errors import WeaksepError
 from sepmodels.metrics.ratios import segmental_snr
 from sepmodels.separators.query.model import QuerySeparator
-from stages.data.audio import find_audio, read_mono
 from stages.data.corpora.base import require_folder
 from stages.evaluate.public_sets.queries import metric_package, query_from
 from stages.evaluate.query_cases import extract

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from sepio.labels.records import Split
 from sepmodels.separators.class_wise.model import Separator
 from stages.analyse.analysis import find_stationary
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.records import SPLITS, Split
+from stages.data.dataset.records import SPLITS
 from stages.evaluate.recordings import showcase
 from stages.evaluate.recordings.hearings import UNHEARD, UNLABELLED, Doubt, Hearing, hear
 from stages.evaluate.recordings.verdicts import NO, PARTLY, UNCLEAR, YES, judge_classes

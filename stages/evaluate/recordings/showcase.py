@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.io import wavfile
 
+from sepio.filenames import distinct, file_stem
 from sepmodels.base.classes import BACKGROUND
 from sepmodels.inference.activity import Heard
 from sepmodels.inference.streaming import separate_array
 from sepmodels.separators.class_wise.model import Separator
-from stages.data.filenames import distinct, file_stem
 from stages.evaluate.recordings.hearings import Doubt, Hearing
 
 MOST_STEMS, LONGEST_SECONDS = 6, 30

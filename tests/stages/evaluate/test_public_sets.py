@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from sepio.audio import find_audio, read_mono
 from sepmodels.metrics.ratios import segmental_snr
-from stages.data.audio import find_audio, read_mono
 from stages.evaluate.public_sets import run_benchmark
 from stages.evaluate.public_sets.freesound import first_labels, neighbouring_pairs, opening_segment
 from stages.evaluate.public_sets.queries import by_class_medians

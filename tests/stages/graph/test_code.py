@@ -99,7 +99,7 @@ def test_every_stage_depends_on_all_the_code_that_it_really_runs(tmp_path, monke
         ("sepmodels/dsp/stft.py", TRAINING | {"evaluate"}, {"ingest", "synthesize"}),
         ("sepmodels/files/onnx_export.py", set(), set(STAGES)),
         ("stages/tracking/mlflow_store.py", set(), set(STAGES)),
-        ("stages/data/labels/reading.py", {"ingest"}, TRAINING | {"synthesize"}),
+        ("sepio/labels/reading.py", {"ingest"}, TRAINING | {"synthesize"}),
         ("sepmodels/objectives/self_training/remix.py", {"train"}, {"pretrain", "mine", "evaluate"}),
         ("sepmodels/separators/class_wise/networks/blstm.py", {"train", "evaluate"}, {"pretrain"}),
         ("stages/evaluate/stage.py", {"evaluate"}, TRAINING),

@@ -75,7 +75,7 @@ def test_a_new_network_and_a_new_objective_train_evaluate_and_separate(workspace
     shutil.copytree(templates() / "sepmodels", code / "sepmodels")
     add("sepmodels.separators.class_wise.networks", code, "pointwise", NETWORK, "PointwiseOptions")
     add("sepmodels.objectives", code, "absence", OBJECTIVE, "AbsenceOptions")
-    for name in ("stages", "flows", "weaksep", "params.yaml", "dvc.yaml", "recipes"):
+    for name in ("stages", "sepio", "flows", "weaksep", "params.yaml", "dvc.yaml", "recipes"):
         (shutil.copytree if (templates() / name).is_dir() else shutil.copy)(templates() / name, code / name)
     entry = "{learns_from: clip_labels, network: {name: pointwise, units: 3}, objective: {name: absence}}"
     change(workspace, f"separators={{new: {entry}}}")

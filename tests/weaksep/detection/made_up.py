@@ -7,7 +7,7 @@ from itertools import product
 
 from typer.testing import CliRunner
 
-from stages.data.audio.metadata import riff_chunk
+from sepio.audio.metadata import riff_chunk
 from tests.support.calls import PITCHES, RATE, recording
 from tests.support.sounds import write
 from weaksep.cli import app

@@ -11,9 +11,9 @@ import soundfile
 from scipy.signal import butter, sosfiltfilt
 
 import weaksep
+from sepio.labels.reading import read_labels
+from sepio.labels.records import LabelOptions
 from sepmodels.base.errors import WeaksepError
-from stages.data.labels.reading import read_labels
-from stages.data.labels.records import LabelOptions
 from stages.runtime.owned_folder import read_record
 from tests.support.calls import PITCHES, RATE, recording, tuned_separator
 from tests.support.query_models import make_query_separator

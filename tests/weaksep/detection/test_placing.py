@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from sepio.audio.metadata import read_metadata
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio.metadata import read_metadata
 from tests.weaksep.detection.made_up import audiomoth, bext, detect, guano, record, table
 from weaksep.detection.clock import Clock
 from weaksep.detection.sites import Sites

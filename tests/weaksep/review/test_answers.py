@@ -2,9 +2,9 @@
 
 import pytest
 
+from sepio.labels.answers import Answer, read_answers
 from sepmodels.base.errors import WeaksepError
 from stages.data.dataset.answer_spans import read_answer_spans
-from stages.data.labels.answers import Answer, read_answers
 from tests.support.calls import RATE, recording
 from tests.support.pipelines import run_stages, shell
 from tests.support.sounds import write

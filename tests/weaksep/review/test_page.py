@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import httpx
 import pytest
 
+from sepio.labels.answers import ANSWERS_FILE, read_answers
 from sepmodels.files.model_file import read_spec
-from stages.data.labels.answers import ANSWERS_FILE, read_answers
 from stages.runtime.workspace import Workspace
 from tests.support.browser import EAR, chromium, wait_to_hear
 from tests.support.calls import PITCHES, RATE, recording

@@ -3,8 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
+from sepio.audio import read_mono
 from sepmodels.base.errors import WeaksepError
-from stages.data.audio import read_mono
 from stages.data.corpora.base import Label
 from stages.data.corpora.cutting import Timeline, cut_clips
 from stages.data.corpora.matching import AudioIndex
