@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench graph settings install
+.PHONY: run test lint bench settings install
 
 # DVC refuses a dvc.lock that git ignores. So an empty one is tracked, and git is told to overlook this clone's.
 run: install
@@ -25,10 +25,6 @@ bench: run
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.evaluating
 	$(BIN)/python -m benchmarks.two_cores
-
-# Rewrites the lists of code in dvc.yaml.
-graph: install
-	$(BIN)/python -m stages.graph.code
 
 # Rewrites the tables in docs/settings.md.
 settings: install

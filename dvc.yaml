@@ -1,80 +1,19 @@
 # The graph. `dvc repro` and `weaksep run` both read it from here.
-# `make graph` writes the lists of code under `deps`, from what each stage imports.
+# The code under `deps` is listed by hand. tests/stages/graph/test_code.py names any import that a list lacks.
 stages:
   ingest:
     cmd: weaksep stage ingest
     deps:
-      - stages/data/corpora/__init__.py
-      - stages/data/corpora/answered.py
-      - stages/data/corpora/archives.py
-      - stages/data/corpora/audioset.py
-      - stages/data/corpora/base.py
-      - stages/data/corpora/cutting.py
-      - stages/data/corpora/demo.py
-      - stages/data/corpora/demo_sounds.py
-      - stages/data/corpora/download.py
-      - stages/data/corpora/esc10.py
-      - stages/data/corpora/esc50.py
-      - stages/data/corpora/folds.py
-      - stages/data/corpora/fuss.py
-      - stages/data/corpora/inspection.py
-      - stages/data/corpora/librispeech.py
-      - stages/data/corpora/listening.py
-      - stages/data/corpora/matching.py
-      - stages/data/corpora/mir1k.py
-      - stages/data/corpora/multitrack.py
-      - stages/data/corpora/musdb18.py
-      - stages/data/corpora/noisy_speech.py
-      - stages/data/corpora/noisy_speech_grid.py
-      - stages/data/corpora/ontologies.py
-      - stages/data/corpora/own.py
-      - stages/data/corpora/own_splits.py
-      - stages/data/corpora/shards.py
-      - stages/data/corpora/speakers.py
-      - stages/data/corpora/split_history.py
-      - stages/data/corpora/splits.py
-      - stages/data/corpora/survey.py
-      - stages/data/corpora/unknown_stretches.py
-      - stages/data/corpora/unlabelled.py
-      - stages/data/corpora/urbansound8k.py
-      - stages/data/dataset/answer_spans.py
-      - stages/data/dataset/manifests.py
-      - stages/data/dataset/records.py
-      - stages/data/dataset/shards.py
-      - stages/data/dataset/tars.py
-      - stages/data/dataset/writer.py
-      - stages/data/locations.py
-      - stages/data/shard_files
-      - stages/graph/runner.py
       - stages/ingest
-      - stages/runtime/fanout.py
-      - stages/runtime/workspace.py
+      - stages/data
+      - stages/graph/runner.py
+      - stages/runtime
       - stages/settings/params.py
       - stages/settings/schema.py
-      - sepio/audio/__init__.py
-      - sepio/audio/amr.py
-      - sepio/audio/audiomoth.py
-      - sepio/audio/bare_frames.py
-      - sepio/audio/ffmpeg.py
-      - sepio/audio/finding.py
-      - sepio/audio/flac.py
-      - sepio/audio/libsndfile.py
-      - sepio/audio/metadata.py
-      - sepio/audio/mono.py
-      - sepio/audio/ogg.py
-      - sepio/audio/packets.py
-      - sepio/audio/parts.py
-      - sepio/audio/reading.py
-      - sepio/audio/timestamps.py
-      - sepio/audio/wav.py
+      - sepio/audio
       - sepio/labels
-      - sepmodels/base/atomic.py
-      - sepmodels/base/classes.py
-      - sepmodels/base/cores.py
-      - sepmodels/base/device.py
-      - sepmodels/base/options.py
-      - sepmodels/base/plugins.py
-      - sepmodels/base/samples.py
+      - sepmodels/base
+      - sepmodels/files/shipped.py
     params: [seed, audio, corpus]
     outs:
       - outputs/corpus
@@ -83,55 +22,15 @@ stages:
     cmd: weaksep stage synthesize
     deps:
       - outputs/corpus
-      - stages/data/corpora/split_history.py
-      - stages/data/corpora/splits.py
-      - stages/data/dataset/answer_spans.py
-      - stages/data/dataset/in_place.py
-      - stages/data/dataset/manifests.py
-      - stages/data/dataset/mixing.py
-      - stages/data/dataset/reader.py
-      - stages/data/dataset/records.py
-      - stages/data/dataset/remote.py
-      - stages/data/dataset/shards.py
-      - stages/data/dataset/sounds.py
-      - stages/data/dataset/tars.py
-      - stages/data/dataset/writer.py
-      - stages/data/locations.py
-      - stages/data/shard_files/addresses.py
-      - stages/data/shard_files/parquet_samples.py
-      - stages/data/shard_files/reading.py
-      - stages/data/shard_files/samples.py
-      - stages/data/shard_files/tar_samples.py
+      - stages/synthesize
+      - stages/data
       - stages/graph/runner.py
-      - stages/runtime/fanout.py
-      - stages/runtime/workspace.py
+      - stages/runtime
       - stages/settings/schema.py
       - stages/settings/synthesis.py
-      - stages/synthesize
-      - sepio/audio/__init__.py
-      - sepio/audio/amr.py
-      - sepio/audio/audiomoth.py
-      - sepio/audio/bare_frames.py
-      - sepio/audio/ffmpeg.py
-      - sepio/audio/finding.py
-      - sepio/audio/flac.py
-      - sepio/audio/libsndfile.py
-      - sepio/audio/metadata.py
-      - sepio/audio/mono.py
-      - sepio/audio/ogg.py
-      - sepio/audio/packets.py
-      - sepio/audio/parts.py
-      - sepio/audio/reading.py
-      - sepio/audio/timestamps.py
-      - sepio/audio/wav.py
+      - sepio/audio
       - sepio/labels/records.py
-      - sepmodels/base/atomic.py
-      - sepmodels/base/classes.py
-      - sepmodels/base/cores.py
-      - sepmodels/base/device.py
-      - sepmodels/base/options.py
-      - sepmodels/base/plugins.py
-      - sepmodels/base/samples.py
+      - sepmodels/base
     params: [seed, synthesize]
     outs:
       - outputs/audio
@@ -144,57 +43,17 @@ stages:
     cmd: weaksep stage analyse
     deps:
       - outputs/audio
-      - stages/analyse/analysis.py
-      - stages/analyse/descriptors.py
-      - stages/analyse/events.py
-      - stages/analyse/novelty.py
-      - stages/analyse/stage.py
-      - stages/analyse/stretches.py
-      - stages/data/dataset/answer_spans.py
-      - stages/data/dataset/in_place.py
-      - stages/data/dataset/joined.py
-      - stages/data/dataset/manifests.py
-      - stages/data/dataset/mixing.py
-      - stages/data/dataset/reader.py
-      - stages/data/dataset/records.py
-      - stages/data/dataset/remote.py
-      - stages/data/dataset/shards.py
-      - stages/data/dataset/sounds.py
-      - stages/data/dataset/tars.py
+      - stages/analyse
+      - stages/data/dataset
       - stages/data/locations.py
-      - stages/data/shard_files/addresses.py
-      - stages/data/shard_files/parquet_samples.py
-      - stages/data/shard_files/reading.py
-      - stages/data/shard_files/samples.py
-      - stages/data/shard_files/tar_samples.py
+      - stages/data/shard_files
       - stages/graph/runner.py
-      - stages/runtime/workspace.py
+      - stages/runtime
       - stages/settings/schema.py
-      - sepio/audio/__init__.py
-      - sepio/audio/amr.py
-      - sepio/audio/audiomoth.py
-      - sepio/audio/bare_frames.py
-      - sepio/audio/ffmpeg.py
-      - sepio/audio/finding.py
-      - sepio/audio/flac.py
-      - sepio/audio/libsndfile.py
-      - sepio/audio/metadata.py
-      - sepio/audio/mono.py
-      - sepio/audio/ogg.py
-      - sepio/audio/packets.py
-      - sepio/audio/parts.py
-      - sepio/audio/reading.py
-      - sepio/audio/timestamps.py
-      - sepio/audio/wav.py
+      - sepio/audio
       - sepio/labels/records.py
-      - sepmodels/base/atomic.py
-      - sepmodels/base/classes.py
-      - sepmodels/base/device.py
-      - sepmodels/base/options.py
-      - sepmodels/base/samples.py
-      - sepmodels/dsp/bands.py
-      - sepmodels/dsp/floor.py
-      - sepmodels/dsp/stft.py
+      - sepmodels/base
+      - sepmodels/dsp
       - sepmodels/inference/offset.py
     params: [stft]
     outs:
@@ -207,86 +66,31 @@ stages:
       deps:
         - outputs/audio
         - outputs/${item.learns_from}
-        - stages/data/dataset/answer_spans.py
-        - stages/data/dataset/in_place.py
-        - stages/data/dataset/manifests.py
-        - stages/data/dataset/mixing.py
-        - stages/data/dataset/reader.py
-        - stages/data/dataset/records.py
-        - stages/data/dataset/remote.py
-        - stages/data/dataset/shards.py
-        - stages/data/dataset/sounds.py
-        - stages/data/dataset/tars.py
-        - stages/data/locations.py
-        - stages/data/shard_files/addresses.py
-        - stages/data/shard_files/parquet_samples.py
-        - stages/data/shard_files/reading.py
-        - stages/data/shard_files/samples.py
-        - stages/data/shard_files/tar_samples.py
-        - stages/fitting/checkpoints.py
-        - stages/fitting/clip_batches.py
-        - stages/fitting/hardware.py
-        - stages/fitting/launchers.py
-        - stages/fitting/loop.py
-        - stages/fitting/muon.py
-        - stages/fitting/scalars.py
-        - stages/fitting/trainer.py
-        - stages/graph/runner.py
         - stages/pretrain
-        - stages/runtime/fanout.py
-        - stages/runtime/versions.py
-        - stages/runtime/workspace.py
-        - stages/settings/entries/base.py
-        - stages/settings/entries/taggers.py
+        - stages/data/dataset
+        - stages/data/locations.py
+        - stages/data/shard_files
+        - stages/fitting
+        - stages/graph/runner.py
+        - stages/runtime
+        - stages/settings/entries
         - stages/settings/schema.py
         - stages/settings/training.py
         - stages/settings/weights.py
         - stages/tracking/dvc_files.py
-        - sepio/audio/__init__.py
-        - sepio/audio/amr.py
-        - sepio/audio/audiomoth.py
-        - sepio/audio/bare_frames.py
-        - sepio/audio/ffmpeg.py
-        - sepio/audio/finding.py
-        - sepio/audio/flac.py
-        - sepio/audio/libsndfile.py
-        - sepio/audio/metadata.py
-        - sepio/audio/mono.py
-        - sepio/audio/ogg.py
-        - sepio/audio/packets.py
-        - sepio/audio/parts.py
-        - sepio/audio/reading.py
-        - sepio/audio/timestamps.py
-        - sepio/audio/wav.py
+        - sepio/audio
         - sepio/labels/records.py
-        - sepmodels/base/allocator.py
-        - sepmodels/base/atomic.py
-        - sepmodels/base/batch.py
-        - sepmodels/base/classes.py
-        - sepmodels/base/cores.py
-        - sepmodels/base/device.py
-        - sepmodels/base/ontology.py
-        - sepmodels/base/openmp.py
-        - sepmodels/base/options.py
-        - sepmodels/base/plugins.py
-        - sepmodels/base/samples.py
-        - sepmodels/base/threads.py
-        - sepmodels/base/torchaudio_import.py
-        - sepmodels/dsp/mel.py
-        - sepmodels/dsp/stft.py
+        - sepmodels/base
+        - sepmodels/dsp
         - sepmodels/files/model_file.py
         - sepmodels/files/shipped.py
         - sepmodels/files/starting.py
-        - sepmodels/metrics/ratios.py
+        - sepmodels/metrics
         - sepmodels/objectives/classifying.py
         - sepmodels/objectives/detecting.py
-        - sepmodels/objectives/parts/augment.py
-        - sepmodels/objectives/parts/contract.py
-        - sepmodels/objectives/parts/known_mixture.py
-        - sepmodels/objectives/parts/losses.py
-        - sepmodels/taggers/classifiers
-        - sepmodels/taggers/detectors
-        - sepmodels/taggers/hub
+        - sepmodels/objectives/parts
+        - sepmodels/separators
+        - sepmodels/taggers
       params: [seed, stft, training, 'taggers.${key}']
       outs:
         - outputs/taggers/${key}
@@ -302,68 +106,27 @@ stages:
         - outputs/clip_labels
         - outputs/frame_labels # only to report how often anchors hit
         - outputs/taggers/${item.tagger}
-        - stages/data/dataset/anchors.py
-        - stages/data/dataset/answer_spans.py
-        - stages/data/dataset/in_place.py
-        - stages/data/dataset/manifests.py
-        - stages/data/dataset/mixing.py
-        - stages/data/dataset/reader.py
-        - stages/data/dataset/records.py
-        - stages/data/dataset/remote.py
-        - stages/data/dataset/shards.py
-        - stages/data/dataset/sounds.py
-        - stages/data/dataset/tars.py
-        - stages/data/locations.py
-        - stages/data/shard_files/addresses.py
-        - stages/data/shard_files/parquet_samples.py
-        - stages/data/shard_files/reading.py
-        - stages/data/shard_files/samples.py
-        - stages/data/shard_files/tar_samples.py
-        - stages/graph/runner.py
         - stages/mine
-        - stages/runtime/fanout.py
-        - stages/runtime/versions.py
-        - stages/runtime/workspace.py
-        - stages/settings/entries/anchors.py
-        - stages/settings/entries/base.py
-        - stages/settings/entries/taggers.py
+        - stages/data/dataset
+        - stages/data/locations.py
+        - stages/data/shard_files
+        - stages/graph/runner.py
+        - stages/runtime
+        - stages/settings/entries
         - stages/settings/schema.py
         - stages/settings/training.py
         - stages/settings/weights.py
         - stages/tracking/dvc_files.py
-        - sepio/audio/__init__.py
-        - sepio/audio/amr.py
-        - sepio/audio/audiomoth.py
-        - sepio/audio/bare_frames.py
-        - sepio/audio/ffmpeg.py
-        - sepio/audio/finding.py
-        - sepio/audio/flac.py
-        - sepio/audio/libsndfile.py
-        - sepio/audio/metadata.py
-        - sepio/audio/mono.py
-        - sepio/audio/ogg.py
-        - sepio/audio/packets.py
-        - sepio/audio/parts.py
-        - sepio/audio/reading.py
-        - sepio/audio/timestamps.py
-        - sepio/audio/wav.py
+        - sepio/audio
         - sepio/labels/records.py
-        - sepmodels/base/atomic.py
-        - sepmodels/base/batch.py
-        - sepmodels/base/classes.py
-        - sepmodels/base/cores.py
-        - sepmodels/base/device.py
-        - sepmodels/base/ontology.py
-        - sepmodels/base/options.py
-        - sepmodels/base/plugins.py
-        - sepmodels/base/samples.py
-        - sepmodels/base/torchaudio_import.py
+        - sepmodels/base
         - sepmodels/dsp
         - sepmodels/files/model_file.py
         - sepmodels/files/shipped.py
         - sepmodels/files/starting.py
+        - sepmodels/objectives/classifying.py
         - sepmodels/objectives/detecting.py
-        - sepmodels/objectives/parts/contract.py
+        - sepmodels/objectives/parts
         - sepmodels/separators
         - sepmodels/taggers
       params: [seed, 'anchors.${key}']
@@ -380,125 +143,33 @@ stages:
         - outputs/analysis
         - outputs/audio
         - outputs/${item.learns_from}
-        - stages/analyse/analysis.py
-        - stages/analyse/candidates.py
-        - stages/analyse/descriptors.py
-        - stages/analyse/events.py
-        - stages/analyse/novelty.py
-        - stages/analyse/stationarity.py
-        - stages/analyse/stretches.py
-        - stages/data/dataset/anchors.py
-        - stages/data/dataset/answer_spans.py
-        - stages/data/dataset/in_place.py
-        - stages/data/dataset/joined.py
-        - stages/data/dataset/manifests.py
-        - stages/data/dataset/mixing.py
-        - stages/data/dataset/reader.py
-        - stages/data/dataset/records.py
-        - stages/data/dataset/remote.py
-        - stages/data/dataset/shards.py
-        - stages/data/dataset/sounds.py
-        - stages/data/dataset/tars.py
+        - stages/train
+        - stages/analyse
+        - stages/data/dataset
         - stages/data/locations.py
-        - stages/data/shard_files/addresses.py
-        - stages/data/shard_files/parquet_samples.py
-        - stages/data/shard_files/reading.py
-        - stages/data/shard_files/samples.py
-        - stages/data/shard_files/tar_samples.py
-        - stages/fitting/anchor_batches.py
-        - stages/fitting/anchor_thresholds.py
-        - stages/fitting/checkpoints.py
-        - stages/fitting/clip_batches.py
-        - stages/fitting/feeds.py
-        - stages/fitting/hardware.py
-        - stages/fitting/launchers.py
-        - stages/fitting/loop.py
-        - stages/fitting/muon.py
-        - stages/fitting/scalars.py
-        - stages/fitting/trainer.py
-        - stages/fitting/window_batches.py
+        - stages/data/shard_files
+        - stages/fitting
         - stages/graph/runner.py
         - stages/held_out
         - stages/mine
-        - stages/runtime/versions.py
-        - stages/runtime/workspace.py
-        - stages/settings/entries/base.py
-        - stages/settings/entries/separators.py
-        - stages/settings/entries/taggers.py
+        - stages/runtime
+        - stages/settings/entries
         - stages/settings/schema.py
         - stages/settings/training.py
         - stages/settings/weights.py
         - stages/tracking/dvc_files.py
-        - stages/train
-        - sepio/audio/__init__.py
-        - sepio/audio/amr.py
-        - sepio/audio/audiomoth.py
-        - sepio/audio/bare_frames.py
-        - sepio/audio/ffmpeg.py
-        - sepio/audio/finding.py
-        - sepio/audio/flac.py
-        - sepio/audio/libsndfile.py
-        - sepio/audio/metadata.py
-        - sepio/audio/mono.py
-        - sepio/audio/ogg.py
-        - sepio/audio/packets.py
-        - sepio/audio/parts.py
-        - sepio/audio/reading.py
-        - sepio/audio/timestamps.py
-        - sepio/audio/wav.py
+        - sepio/audio
         - sepio/labels/records.py
-        - sepmodels/base/allocator.py
-        - sepmodels/base/atomic.py
-        - sepmodels/base/batch.py
-        - sepmodels/base/classes.py
-        - sepmodels/base/cores.py
-        - sepmodels/base/device.py
-        - sepmodels/base/ontology.py
-        - sepmodels/base/openmp.py
-        - sepmodels/base/options.py
-        - sepmodels/base/plugins.py
-        - sepmodels/base/samples.py
-        - sepmodels/base/threads.py
-        - sepmodels/base/torchaudio_import.py
+        - sepmodels/base
         - sepmodels/dsp
         - sepmodels/files/model_file.py
         - sepmodels/files/shipped.py
         - sepmodels/files/starting.py
-        - sepmodels/inference/activity.py
-        - sepmodels/inference/allowance.py
-        - sepmodels/inference/buffers.py
-        - sepmodels/inference/chunks.py
-        - sepmodels/inference/estimates.py
-        - sepmodels/inference/offset.py
-        - sepmodels/inference/resampling.py
-        - sepmodels/inference/side_by_side.py
-        - sepmodels/inference/streaming.py
-        - sepmodels/metrics/permutations.py
-        - sepmodels/metrics/ratios.py
-        - sepmodels/objectives/__init__.py
-        - sepmodels/objectives/adversarial_pit.py
-        - sepmodels/objectives/classifying.py
-        - sepmodels/objectives/critic.py
-        - sepmodels/objectives/discriminative.py
-        - sepmodels/objectives/nmf.py
-        - sepmodels/objectives/parts
-        - sepmodels/objectives/pit.py
-        - sepmodels/objectives/query.py
-        - sepmodels/objectives/self_training
-        - sepmodels/objectives/strong.py
+        - sepmodels/inference
+        - sepmodels/metrics
+        - sepmodels/objectives
         - sepmodels/separators
-        - sepmodels/taggers/anchors.py
-        - sepmodels/taggers/classifiers
-        - sepmodels/taggers/detectors/model.py
-        - sepmodels/taggers/detectors/networks/detection.py
-        - sepmodels/taggers/detectors/networks/htsat.py
-        - sepmodels/taggers/detectors/networks/panns.py
-        - sepmodels/taggers/hub/backbone.py
-        - sepmodels/taggers/hub/library.py
-        - sepmodels/taggers/hub/networks.py
-        - sepmodels/taggers/hub/options.py
-        - sepmodels/taggers/hub/windows.py
-        - sepmodels/taggers/speech_encoder.py
+        - sepmodels/taggers
       params: [seed, stft, training, 'separators.${key}']
       outs:
         - outputs/models/${key}.safetensors
@@ -516,113 +187,26 @@ stages:
         - outputs/stems
         - outputs/corpus
         - outputs/${item.learns_from}
-        - stages/analyse/analysis.py
-        - stages/analyse/descriptors.py
-        - stages/analyse/events.py
-        - stages/analyse/novelty.py
-        - stages/analyse/stationarity.py
-        - stages/analyse/stretches.py
-        - stages/data/corpora/split_history.py
-        - stages/data/corpora/splits.py
-        - stages/data/dataset/anchors.py
-        - stages/data/dataset/answer_spans.py
-        - stages/data/dataset/in_place.py
-        - stages/data/dataset/joined.py
-        - stages/data/dataset/manifests.py
-        - stages/data/dataset/mixing.py
-        - stages/data/dataset/reader.py
-        - stages/data/dataset/records.py
-        - stages/data/dataset/remote.py
-        - stages/data/dataset/shards.py
-        - stages/data/dataset/sounds.py
-        - stages/data/dataset/tars.py
-        - stages/data/locations.py
-        - stages/data/shard_files/addresses.py
-        - stages/data/shard_files/parquet_samples.py
-        - stages/data/shard_files/reading.py
-        - stages/data/shard_files/samples.py
-        - stages/data/shard_files/tar_samples.py
-        - stages/evaluate/cases.py
-        - stages/evaluate/densities.py
-        - stages/evaluate/examples.py
-        - stages/evaluate/figures.py
-        - stages/evaluate/paper_metrics.py
-        - stages/evaluate/protocols.py
-        - stages/evaluate/query_cases.py
-        - stages/evaluate/recordings/hearings.py
-        - stages/evaluate/recordings/review.py
-        - stages/evaluate/recordings/showcase.py
-        - stages/evaluate/recordings/verdicts.py
-        - stages/evaluate/scores.py
-        - stages/evaluate/stage.py
+        - stages/evaluate
+        - stages/analyse
+        - stages/data
         - stages/graph/runner.py
-        - stages/held_out/pairs.py
-        - stages/held_out/passages.py
-        - stages/held_out/transplants.py
-        - stages/held_out/trials.py
-        - stages/runtime/fanout.py
-        - stages/runtime/workspace.py
-        - stages/settings/evaluation.py
-        - stages/settings/params.py
-        - stages/settings/schema.py
-        - stages/settings/synthesis.py
-        - stages/synthesize/loudness.py
-        - stages/synthesize/made_up.py
-        - stages/synthesize/native.py
-        - stages/synthesize/scenes.py
-        - stages/synthesize/surroundings.py
+        - stages/held_out
+        - stages/runtime
+        - stages/settings
+        - stages/synthesize
         - stages/tracking/dvc_files.py
-        - sepio/audio/__init__.py
-        - sepio/audio/amr.py
-        - sepio/audio/audiomoth.py
-        - sepio/audio/bare_frames.py
-        - sepio/audio/ffmpeg.py
-        - sepio/audio/finding.py
-        - sepio/audio/flac.py
-        - sepio/audio/libsndfile.py
-        - sepio/audio/metadata.py
-        - sepio/audio/mono.py
-        - sepio/audio/ogg.py
-        - sepio/audio/packets.py
-        - sepio/audio/parts.py
-        - sepio/audio/reading.py
-        - sepio/audio/timestamps.py
-        - sepio/audio/wav.py
+        - sepio/audio
         - sepio/filenames.py
         - sepio/labels/records.py
-        - sepmodels/base/atomic.py
-        - sepmodels/base/classes.py
-        - sepmodels/base/cores.py
-        - sepmodels/base/device.py
-        - sepmodels/base/ontology.py
-        - sepmodels/base/options.py
-        - sepmodels/base/plugins.py
-        - sepmodels/base/samples.py
-        - sepmodels/base/torchaudio_import.py
+        - sepmodels/base
         - sepmodels/dsp
         - sepmodels/files/model_file.py
-        - sepmodels/inference/activity.py
-        - sepmodels/inference/allowance.py
-        - sepmodels/inference/buffers.py
-        - sepmodels/inference/chunks.py
-        - sepmodels/inference/estimates.py
-        - sepmodels/inference/offset.py
-        - sepmodels/inference/resampling.py
-        - sepmodels/inference/side_by_side.py
-        - sepmodels/inference/streaming.py
+        - sepmodels/files/shipped.py
+        - sepmodels/inference
         - sepmodels/metrics
         - sepmodels/separators
-        - sepmodels/taggers/classifiers
-        - sepmodels/taggers/detectors/model.py
-        - sepmodels/taggers/detectors/networks/detection.py
-        - sepmodels/taggers/detectors/networks/htsat.py
-        - sepmodels/taggers/detectors/networks/panns.py
-        - sepmodels/taggers/hub/backbone.py
-        - sepmodels/taggers/hub/library.py
-        - sepmodels/taggers/hub/networks.py
-        - sepmodels/taggers/hub/options.py
-        - sepmodels/taggers/hub/windows.py
-        - sepmodels/taggers/speech_encoder.py
+        - sepmodels/taggers
       params: [seed, evaluate]
       outs:
         - outputs/evaluation/${key}
@@ -636,54 +220,28 @@ stages:
     deps:
       - outputs/evaluation
       - outputs/metrics
-      - stages/data/dataset/records.py
-      - stages/graph/runner.py
       - stages/report
-      - stages/runtime/versions.py
-      - stages/runtime/workspace.py
-      - stages/settings/entries/base.py
-      - stages/settings/entries/separators.py
-      - stages/settings/entries/taggers.py
+      - stages/data/dataset
+      - stages/data/locations.py
+      - stages/data/shard_files
+      - stages/graph/runner.py
+      - stages/runtime
+      - stages/settings/entries
       - stages/settings/schema.py
       - stages/settings/training.py
       - stages/settings/weights.py
       - stages/tracking/dvc_files.py
-      - sepio/audio/__init__.py
-      - sepio/audio/amr.py
-      - sepio/audio/audiomoth.py
-      - sepio/audio/bare_frames.py
-      - sepio/audio/ffmpeg.py
-      - sepio/audio/finding.py
-      - sepio/audio/flac.py
-      - sepio/audio/libsndfile.py
-      - sepio/audio/metadata.py
-      - sepio/audio/mono.py
-      - sepio/audio/ogg.py
-      - sepio/audio/packets.py
-      - sepio/audio/parts.py
-      - sepio/audio/reading.py
-      - sepio/audio/timestamps.py
-      - sepio/audio/wav.py
-      - sepmodels/base/atomic.py
-      - sepmodels/base/batch.py
-      - sepmodels/base/classes.py
-      - sepmodels/base/device.py
-      - sepmodels/base/ontology.py
-      - sepmodels/base/options.py
-      - sepmodels/base/plugins.py
-      - sepmodels/base/samples.py
-      - sepmodels/base/torchaudio_import.py
+      - sepio/audio
+      - sepio/labels/records.py
+      - sepmodels/base
       - sepmodels/dsp
       - sepmodels/files/model_file.py
       - sepmodels/files/shipped.py
       - sepmodels/files/starting.py
-      - sepmodels/metrics/permutations.py
+      - sepmodels/metrics
       - sepmodels/objectives
       - sepmodels/separators
-      - sepmodels/taggers/classifiers
-      - sepmodels/taggers/detectors
-      - sepmodels/taggers/hub
-      - sepmodels/taggers/speech_encoder.py
+      - sepmodels/taggers
     params: [separators, taggers]
     outs:
       - outputs/report.html

@@ -36,9 +36,7 @@ def held_stages(stamps: Mapping[str, Any]) -> Mapping[str, str]:
 def restamp(stamps: Mapping[str, Any], stages: Iterable[str], worth_holding: Collection[str]) -> dict[str, Any]:
     """A new release leaves the stamps of `worth_holding` as they are. An edit within a release changes them."""
     held, upgraded = held_stages(stamps), is_from_another_release(stamps)
-    # Following the imports takes half a second, which a run with nothing to do should not spend.
-    known = {**stamps, **held} if is_from_this_code(stamps) else {}
-    installed = {stage: known.get(stage) or hash_code(stage) for stage in stages}
+    installed = {stage: hash_code(stage) for stage in stages}
     held = {
         stage: code
         for stage, code in installed.items()

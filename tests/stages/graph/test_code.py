@@ -8,18 +8,7 @@ import pytest
 
 from sepmodels.base.errors import WeaksepError
 from stages.graph import runner
-from stages.graph.code import (
-    BYSTANDERS,
-    CALLERS,
-    INSTALLED,
-    PACKAGES,
-    hash_code,
-    is_code,
-    listed_code,
-    stage_definitions,
-    stage_files,
-)
-from stages.graph.imports import Source, Symbol
+from stages.graph.code import INSTALLED, PACKAGES, hash_code, stage_definitions, stage_files
 from stages.settings.params import read_yaml
 from tests.stages.train.test_query import QUERY
 from tests.support.pipelines import change, make_workspace, run_stages
@@ -28,6 +17,13 @@ from weaksep.new_workspace import initialise
 
 STAGES = stage_definitions(read_yaml(INSTALLED / "dvc.yaml"))
 TRAINING = {"pretrain", "mine", "train"}
+# It writes MLflow's records, which are no stage's output.
+RECORDER = "stages.tracking.tracker"
+
+
+@pytest.fixture(scope="module")
+def imports():
+    return grimp.build_graph(*PACKAGES, exclude_type_checking_imports=True, cache_dir=None)
 
 
 def module_of(file):
@@ -35,20 +31,15 @@ def module_of(file):
 
 
 @pytest.mark.parametrize("stage", STAGES)
-def test_the_checkouts_graph_lists_each_stages_code(stage):
-    assert list(filter(is_code, STAGES[stage]["deps"])) == listed_code(stage), (
-        "dvc.yaml is behind the imports. Rewrite its lists with `make graph`, which runs `python -m stages.graph.code`."
-    )
-
-
-def test_no_stage_depends_on_a_module_that_it_does_not_import():
-    imports = grimp.build_graph(*PACKAGES, exclude_type_checking_imports=True, cache_dir=None)
-    assert set(BYSTANDERS) <= imports.modules
-    for stage in STAGES:
-        entry = f"stages.{stage}.stage"
-        counted = {module_of(file) for file in stage_files(stage) if file.endswith(".py") and file not in CALLERS}
-        assert entry in counted
-        assert counted - {entry} <= imports.find_upstream_modules(entry)
+def test_a_stages_list_covers_all_that_it_imports(stage, imports):
+    imported, waiting = set(), {f"stages.{stage}.stage"}
+    while waiting:
+        imported.add(module := waiting.pop())
+        waiting |= imports.find_modules_directly_imported_by(module) - imported - {RECORDER}
+    # These turn params.yaml into the stage's arguments.
+    callers = {"stages.graph.runner", "stages.settings.schema"}
+    missing = (imported | callers) - set(map(module_of, stage_files(stage)))
+    assert not missing, f"In dvc.yaml, add the folders or files of {sorted(missing)} to the deps of {stage}."
 
 
 @pytest.mark.slow
@@ -69,7 +60,7 @@ def test_every_stage_depends_on_all_the_code_that_it_really_runs(tmp_path, monke
                 while frame:
                     callers.append(frame.f_globals.get("__name__"))
                     frame = frame.f_back
-                if not {*BYSTANDERS, "importlib._bootstrap"}.intersection(callers):
+                if not {RECORDER, "importlib._bootstrap"}.intersection(callers):
                     ran.setdefault(stage, set()).add(Path(file).relative_to(INSTALLED).as_posix())
 
         def watched(*arguments, **named):
@@ -101,7 +92,7 @@ def test_every_stage_depends_on_all_the_code_that_it_really_runs(tmp_path, monke
         ("stages/tracking/mlflow_store.py", set(), set(STAGES)),
         ("sepio/labels/reading.py", {"ingest"}, TRAINING | {"synthesize"}),
         ("sepmodels/objectives/self_training/remix.py", {"train"}, {"pretrain", "mine", "evaluate"}),
-        ("sepmodels/separators/class_wise/networks/blstm.py", {"train", "evaluate"}, {"pretrain"}),
+        ("sepmodels/separators/class_wise/networks/blstm.py", {"train", "evaluate"}, {"ingest", "synthesize"}),
         ("stages/evaluate/stage.py", {"evaluate"}, TRAINING),
         ("stages/report/report.html.j2", {"report"}, TRAINING | {"evaluate"}),
     ],
@@ -117,42 +108,12 @@ def test_a_hash_follows_the_content_of_a_stages_files_alone(tmp_path):
     for package in PACKAGES:
         shutil.copytree(INSTALLED / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "sepmodels/files/onnx_export.py").write_text("")
+    (tmp_path / "sepmodels/dsp/stft.py~").write_text("")
     assert hash_code("mine", tmp_path) == hash_code("mine")
     (tmp_path / "sepmodels/dsp/stft.py").write_text("")
     assert hash_code("mine", tmp_path) != hash_code("mine")
 
 
-def test_code_that_does_not_exist_is_not_hashed_as_nothing():
-    with pytest.raises(WeaksepError, match=r"stages\.gone\.stage\.gone, which does not exist"):
-        hash_code("gone")
-
-
-@pytest.mark.parametrize(
-    ("source", "reached"),
-    [
-        ("from p.a import x\ndef f(): return x", "a.py"),
-        ("from p.a import x\ndef f(): pass\ndef other(): return x", ""),
-        ("def f():\n from .a import x", "a.py"),
-        ("import p.a\ndef f(): return p.a.x", "a.py"),
-        ("from p import a as b\ndef f(): return b.x", "a.py"),
-        ("from p.a import *\ndef f(): return x", "a.py"),
-        ("def f(): import_module('p.a')", "a.py"),
-        ("from p.a import x\nx.change()\ndef f(): pass", "a.py"),
-        ("try:\n from p.a import x\nexcept ImportError: pass\ndef f(): return x", "a.py"),
-        ("from p.a import x\ndef f(given: x): pass", "a.py"),
-        ("from p.a import x\ndef g(given: x): pass\ndef f(): g()", ""),
-        ("from p.a import x\nclass C:\n field: x\ndef f(): C()", "a.py"),
-        ("if TYPE_CHECKING:\n from p.a import x\ndef f(): return cast(x, 1)", ""),
-        ("from p.registry import Any\ndef f(): return Any", "a.py registry/__init__.py"),
-        ("from p.registry.part import y\ndef f(): return y", "registry/part.py"),
-        ("def f(): return Path(__file__).parent", "page.j2 static/page.js"),
-    ],
-)
-def test_each_way_of_using_code_is_followed(source, reached, tmp_path):
-    registry = "from p.a import x  # noqa: F401\nAny = one_of(globals())"
-    files = {"__init__.py": "", "main.py": source, "a.py": "x = 1", "page.j2": "", "static/page.js": ""}
-    for name, content in (files | {"registry/__init__.py": registry, "registry/part.py": "y = 1"}).items():
-        (tmp_path / "p" / name).parent.mkdir(exist_ok=True)
-        (tmp_path / "p" / name).write_text(content)
-    found = Source(tmp_path, ["p"]).files_behind(Symbol("p.main", "f"), ())
-    assert found == {tmp_path / "p" / name for name in ("main.py", *reached.split())}
+def test_code_that_does_not_exist_is_not_hashed_as_nothing(tmp_path):
+    with pytest.raises(WeaksepError, match="for the stage mine, but it does not exist"):
+        hash_code("mine", tmp_path)
