@@ -20,7 +20,7 @@ from stages.data.corpora.survey import Survey
 from stages.graph.scaffold import create_workspace
 from stages.runtime.workspace import Workspace
 from stages.settings.earlier_defaults import overridden
-from stages.settings.params import anchor_paths, recipe_params
+from stages.settings.params import OWN_RECORDINGS, anchor_paths, recipe_params
 from stages.settings.schema import check_settings
 from weaksep.shard_settings import can_stay_in_place, describe, names_shards, shard_params, unpack
 
@@ -37,23 +37,27 @@ def initialise(
     if own and names_shards(str(own.get("audio", "")), "labels" in own):
         params, probe = shard_params(recipe, own)
     else:
-        params = recipe_params(recipe or ("recordings" if own else None))
+        params = recipe_params(recipe or (OWN_RECORDINGS if own else None))
         if own:
-            kept = params["corpus"] if params["corpus"]["name"] == "recordings" else {"name": "recordings"}
-            params["corpus"] = {**kept, **own}
+            if params["corpus"]["name"] != "recordings":
+                params["corpus"] = {"name": "recordings"}
+            params["corpus"].update(own)
+    if own:
+        # Recordings are mixtures already, so no recipe's scenes are made.
+        params["synthesize"] = {}
     params = overridden(params, overrides, is_new=True)
     if isinstance(corpus := check_settings(params).corpus, OwnRecordings):
         _require_outside(folder, corpus.inputs())
         if not (rows := _read_labels(corpus)):
             params["corpus"]["has_labels"] = False
-        if recipe in (None, "recordings"):
+        if recipe in (None, OWN_RECORDINGS):
             _fit_to_recordings(params, corpus.inputs()[0], rows, overrides)
     elif probe and isinstance(corpus, Shards):
         _require_outside(folder, corpus.inputs())
         if "in_place" not in params["corpus"]:
             params["corpus"]["in_place"] = can_stay_in_place(check_settings(params), probe)
         print(describe(corpus.model_copy(update={"in_place": params["corpus"]["in_place"]}), probe))
-        if recipe in (None, "recordings") and not corpus.audioset:
+        if recipe in (None, OWN_RECORDINGS) and not corpus.audioset:
             with TemporaryDirectory() as scratch:
                 _fit_to_recordings(params, Path(scratch), unpack(corpus, probe, Path(scratch)), overrides)
     anchor_paths(params, Path.cwd(), folder)

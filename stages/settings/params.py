@@ -2,12 +2,16 @@
 
 import io
 import os
+import re
 from collections.abc import Iterable, Mapping, MutableMapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.error import CommentMark, YAMLError
+from ruamel.yaml.tokens import CommentToken
 
 from sepmodels.base.atomic import atomic
 from sepmodels.base.errors import WeaksepError, suggest
@@ -17,6 +21,10 @@ from stages.runtime.versions import version_path
 
 # A recipe with separators replaces all three, so that it runs its own methods and not the default ones as well.
 ENTRY_LISTS = ("taggers", "anchors", "separators")
+# This recipe is a whole params.yaml, since much of the default one is about scenes, which recordings do not need.
+OWN_RECORDINGS = "recordings"
+# From the first blank line or unindented comment on.
+HEADING = re.compile(r"(?<=\n)[\n#].*", re.DOTALL)
 PATH_KEYS = {
     "corpus": ("path", "audio", "labels", "ontology", "noise", "librispeech"),
     "synthesize": ("backgrounds", "impulse_responses"),
@@ -42,9 +50,23 @@ def read_yaml(path: Path) -> MutableMapping[str, Any]:
         document = _yaml().load(path.read_bytes())
     except YAMLError as error:
         raise WeaksepError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
-    if not isinstance(document, MutableMapping):
+    if not isinstance(document, CommentedMap):
         raise WeaksepError(f"{path} should hold `key: value` lines. Compare it with one from `weaksep init`.")
+    _attach_headings(document)
     return document
+
+
+def _attach_headings(document: CommentedMap) -> None:
+    """ruamel.yaml gives the comment above a section to the key before it, so a key added there would land below it."""
+    for above, section in pairwise(document):
+        parent, key = document, above
+        while isinstance(inner := parent[key], CommentedMap | CommentedSeq) and inner and not inner.fa.flow_style():
+            parent, key = inner, list(inner)[-1] if isinstance(inner, CommentedMap) else len(inner) - 1
+        comment = parent.ca.items.get(key, [None] * 4)[2 if isinstance(parent, CommentedMap) else 0]
+        if comment and (heading := HEADING.search(comment.value)):
+            comment.value = comment.value[: heading.start()]
+            slots = document.ca.items.setdefault(section, [None] * 4)
+            slots[1] = [CommentToken(heading[0], CommentMark(0)), *(slots[1] or ())]
 
 
 def write_yaml(path: Path, document: Mapping[str, Any], header: str = "") -> None:
@@ -60,6 +82,8 @@ def recipe_names() -> list[str]:
 
 def recipe_params(recipe: str | None) -> MutableMapping[str, Any]:
     """The default settings, overridden by a built-in recipe or by a YAML file."""
+    if recipe == OWN_RECORDINGS:
+        return read_yaml(templates() / "recipes" / f"{recipe}.yaml")
     params = read_yaml(templates() / "params.yaml")
     if recipe is None:
         return params
