@@ -23,7 +23,7 @@ from benchmarks.measuring import measure
 from benchmarks.suite import layout
 from sepio.audio import find_audio, open_audio
 from sepmodels.files.model_file import save_model
-from sepmodels.inference.activity import listen
+from sepmodels.inference.activity import measure_activity
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from sepmodels.separators.class_wise.presence import Presence
 
@@ -89,7 +89,7 @@ def small_spotter(path, minute):
     spec = SeparatorSpec(
         network=network, stft={}, rate_hz=SMALL_RATE_HZ, classes=("a", "b", "background"), clip_samples=16000
     )
-    scores = listen(model := spec.build().eval(), [np.tile(minute, 2)[None]], SMALL_RATE_HZ).scores()[:2]
+    scores = measure_activity(model := spec.build().eval(), [np.tile(minute, 2)[None]], SMALL_RATE_HZ).scores()[:2]
     thresholds, slope = np.quantile(scores, 0.99, axis=1), 100 / scores.std()
     model.calibrate(presence=Presence(frame_seconds=0.05, thresholds=thresholds, edge=0, slope=slope, offset=0))
     save_model(model, path)

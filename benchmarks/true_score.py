@@ -19,9 +19,9 @@ from sepmodels.files.model_file import load_model, read_spec
 from sepmodels.separators.class_wise.model import Separator
 from stages.analyse.analysis import find_stationary
 from stages.data.dataset.reader import Clips
-from stages.held_out.pair_gain import pair_scores
+from stages.held_out.pair_scores import pair_scores
 from stages.held_out.pairs import disjoint_pairs
-from stages.held_out.transplants import gains_by_class, transplant_gain, transplants
+from stages.held_out.proxy_mixtures import mean_proxy_si_sdri, proxy_mixtures, scores_by_class
 from stages.runtime.workspace import Workspace
 from weaksep.separation.batch import separate_files
 from weaksep.separation.request import Request
@@ -36,7 +36,7 @@ arguments = parser.parse_args()
 outputs = Workspace(arguments.workspace).outputs
 steady = find_stationary(Clips(outputs, "train", "frame_labels"), read_spec(arguments.models[0]).stft, None)
 test, validation = Clips(outputs, "test", "frame_labels"), Clips(outputs, "validation", "frame_labels")
-tested, validated = transplants(test, arguments.transplants, 0, steady), transplants(validation, 40, 0, steady)
+tested, validated = proxy_mixtures(test, arguments.transplants, 0, steady), proxy_mixtures(validation, 40, 0, steady)
 pairs = list(disjoint_pairs(test, 100, 0))
 
 
@@ -52,7 +52,7 @@ rows = []
 for path in arguments.models:
     model = load_model(path, Separator)
     # As the report gives it, and as training does.
-    gains = [fmean(each.db for each in gains_by_class(model, tested).values()), transplant_gain(model, validated)]
+    gains = [fmean(each.db for each in scores_by_class(model, tested).values()), mean_proxy_si_sdri(model, validated)]
     rows.append([true_score(model), *gains, *pair_scores(model, pairs, [model.spec.sharpness])])
     print(f"| {path.stem} | {' | '.join(f'{score:.2f}' for score in rows[-1])} |", flush=True)
 if len(rows) > 2:

@@ -10,8 +10,8 @@ from stages.analyse.analysis import find_stationary
 from stages.data.dataset.manifests import MANIFEST
 from stages.data.dataset.reader import Clips
 from stages.evaluate.recordings.comparison import ALL_CLASSES, Difference, compare
-from stages.held_out.transplants import transplants
-from stages.held_out.trials import presence_trials
+from stages.held_out.proxy_mixtures import proxy_mixtures
+from stages.held_out.selection import select_cuts
 from stages.report.classes import NO_TEST
 from stages.runtime.workspace import Workspace
 from stages.settings.schema import load_settings
@@ -29,12 +29,12 @@ def compare_models(workspace: Workspace, first: str, second: str) -> None:
         raise WeaksepError("This workspace has no test recordings yet. Make them with `weaksep run`.")
     settings, models = load_settings(workspace.params), (_load(first), _load(second))
     training, test = (Clips(workspace.outputs, split, "frame_labels") for split in ("train", "test"))
-    if not (trials := presence_trials(test, settings.evaluate.recordings)):
+    if not (trials := select_cuts(test, settings.evaluate.recordings)):
         raise WeaksepError(NO_TEST)
     if not set(test.info.classes).intersection(*(model.spec.named_classes for model in models)):
         raise WeaksepError(f"{first} and {second} share none of this workspace's classes. See `weaksep models`.")
     stationary = find_stationary(training, settings.stft, None)
-    cases = transplants(test, settings.evaluate.transplants, settings.seed, stationary)
+    cases = proxy_mixtures(test, settings.evaluate.transplants, settings.seed, stationary)
     rows = compare(models, trials, cases, settings.evaluate.bootstrap_resamples, settings.seed)
     print_table(f"On {len(trials)} test recordings. A is {first}, and B is {second}.", [_cells(row) for row in rows])
 

@@ -8,8 +8,8 @@ from statistics import fmean
 from typing import Any
 
 from stages.data.dataset.records import DatasetInfo
-from stages.evaluate.recordings.verdicts import Outcome, judge_classes
-from stages.held_out.transplants import ClassGain
+from stages.evaluate.recordings.assessment import Outcome, assess_classes
+from stages.held_out.proxy_mixtures import ClassScore
 from stages.report.classes import LEGEND, ClassTable
 from stages.runtime.workspace import Workspace
 from stages.settings.params import read_yaml
@@ -22,14 +22,14 @@ def pooled(reviews: Sequence[dict[str, Any]], classes: Sequence[str]) -> dict[st
     tested, by_class = [Outcome(*each) for review in reviews for each in review["outcomes"]], defaultdict(list)
     for review in reviews:
         for label, gain in review["gains"].items():
-            by_class[label].append(ClassGain(*gain))
+            by_class[label].append(ClassScore(*gain))
     gains = {}
     for label, own in by_class.items():
         own = [each for each in own if each.alone] or own
         by_file = [gain for each in own for gain in each.by_file]
-        gains[label] = ClassGain(fmean(by_file), sum(each.cases for each in own), own[0].alone, by_file)
+        gains[label] = ClassScore(fmean(by_file), sum(each.cases for each in own), own[0].alone, by_file)
     overlap = next(filter(None, (review["overlap"] for review in reviews)), "")
-    return judge_classes(classes, tested, [], gains) | {"checked": {"test": len(tested)}, "overlap": overlap}
+    return assess_classes(classes, tested, [], gains) | {"checked": {"test": len(tested)}, "overlap": overlap}
 
 
 def report_folds(workspace: Workspace, folds: Sequence[Path]) -> None:

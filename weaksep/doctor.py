@@ -24,7 +24,7 @@ SERVERS = {"MLflow": ("MLFLOW_TRACKING_URI", "/health"), "Prefect": ("PREFECT_AP
 
 
 class Finding(NamedTuple):
-    verdict: Literal["ok", "note", "PROBLEM"]
+    status: Literal["ok", "note", "PROBLEM"]
     subject: str
     text: str
 
@@ -32,7 +32,7 @@ class Finding(NamedTuple):
 def examine(workspace: Workspace) -> Iterator[Finding]:
     yield from (installation := list(_installation()))
     yield _disk(workspace.root)
-    if all(finding.verdict != "PROBLEM" for finding in installation):
+    if all(finding.status != "PROBLEM" for finding in installation):
         yield from _device(workspace)
         yield from _servers()
         yield from _workspace(workspace)

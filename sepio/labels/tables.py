@@ -7,6 +7,7 @@ from pathlib import Path
 from sepio.labels import values
 from sepio.labels.columns.choosing import choose_columns
 from sepio.labels.columns.pool import Column, Pool, listed
+from sepio.labels.confidence_filter import ConfidenceFilter, Outcome
 from sepio.labels.document import recording_named_by
 from sepio.labels.event_times import TimeReader
 from sepio.labels.inline_scores import Scored, find_scores
@@ -14,7 +15,6 @@ from sepio.labels.journal import Journal
 from sepio.labels.limits import LONGEST_LABEL
 from sepio.labels.lists import ListSplitter
 from sepio.labels.records import LabelOptions, LabelRow, Place, Row, Split
-from sepio.labels.sifting import Outcome, Sieve
 from sepio.labels.table import Table
 
 SPLIT_NAMES: dict[str, Split] = {
@@ -35,7 +35,7 @@ class TableReader:
         journal.layouts[pool.account()].append(path)
         self._own_recording = table.recording or recording_named_by(path)
         self._times = TimeReader(pool, columns)
-        self._sieve = Sieve(pool, columns, journal)
+        self._filter = ConfidenceFilter(pool, columns, journal)
         self._named = columns.classes.cells == "names"
         cells = [cell for row in table.rows for cell in self._label_cells(row)] if self._named else []
         self._scores = {} if options.confidence_column == "none" else find_scores(pool, cells)
@@ -89,8 +89,10 @@ class TableReader:
         table, left_out = self._table, self._journal.left_out
         classes = [(name, score) for name, score in labels if name.casefold() not in table.no_class | table.no_id]
         if classes:
-            names = [name for name, score in classes if score is None or self._sieve.admits(score, "the label's score")]
-            return names, self._sieve.outcome(row) if names else "absent"
+            names = [
+                name for name, score in classes if score is None or self._filter.admits(score, "the label's score")
+            ]
+            return names, self._filter.outcome(row) if names else "absent"
         if unidentified := [name for name, _ in labels if name.casefold() in table.no_id]:
             left_out[f"'{unidentified[0]}' is neither a class nor background."] += 1
             return [], "unknown"
@@ -150,7 +152,7 @@ class TableReader:
             if genus := values.clean(self._cell(row, self._columns.genus)):
                 labels = [(f"{genus} {label.removeprefix(f'{genus} ')}", score) for label, score in labels]
         else:
-            marked = self._sieve.scores_enough if classes.cells == "scores" else self._tick
+            marked = self._filter.scores_enough if classes.cells == "scores" else self._tick
             labels = [(values.clean(column.heading), None) for column in classes.columns if marked(row, column)]
         for label, _ in labels:
             if len(label) > LONGEST_LABEL or SPREADSHEET_ERROR.fullmatch(label):

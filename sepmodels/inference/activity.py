@@ -114,7 +114,7 @@ class ActivityMeter:
 
     def add(self, part: Part[Any]) -> None:
         stems, size = part.stems, self._frame_samples
-        self._has_labels = part.chunk.allowance is not None
+        self._has_labels = part.chunk.label_mask is not None
         self._samples += stems.shape[-1]
         if part.scores is not None:
             if not part.start:
@@ -178,7 +178,7 @@ class ActivityMeter:
         return np.concatenate([*self._measures, _measure(self._rest[:, :, None], self._rest_rows)], axis=-1)
 
 
-def listen(
+def measure_activity(
     model: Splitter, blocks: Iterable[Samples], rate_hz: int, frame_seconds: float | None = None
 ) -> ActivityMeter:
     """Run the model over a whole recording's (channel, sample) blocks, and keep only what sounds when."""
@@ -192,9 +192,9 @@ def listen(
 def detect_events(
     model: Splitter, blocks: Iterable[Samples], rate_hz: int, min_confidence: float | None = None
 ) -> list[list[Heard]]:
-    """The events of `listen`. A calibrated model with scores of its own makes no stems, and needs constant memory."""
+    """As `measure_activity` finds them. A calibrated model with scores of its own needs no stems and constant memory."""
     if not (isinstance(model, Separator) and isinstance(model.network, ScoringNetwork) and model.spec.presence):
-        return listen(model, blocks, rate_hz).events(min_confidence)
+        return measure_activity(model, blocks, rate_hz).events(min_confidence)
     size, samples = _frame_samples(model, rate_hz), 0
     frame_scores = _FrameScores(size)
     finders = {at: _Hysteresis(model.spec.presence, at) for at in _levels(default_confidence(model), min_confidence)}

@@ -20,11 +20,11 @@ from sepmodels.separators.class_wise.model import AUDIBLE_MASK, Separator
 # Masks are made so many values at a time. A batch's are kept if they are few enough, or else made again when needed.
 MASK_PIECE_VALUES, KEPT_MASK_VALUES = 1 << 20, 1 << 24
 # While a stem is being made at the model's rate, it takes several times its own room.
-WORKING_ROOM = 2
+WORKING_MEMORY = 2
 
 Masks = Callable[[int, int], Tensor]
 """From a first frame up to a stop frame."""
-Stretch = Callable[[int, int], Callable[[slice], Tensor]]
+AnalysedCut = Callable[[int, int], Callable[[slice], Tensor]]
 """A first and a stop sample at the model's rate, and then some channels -> the stems (class, channel, sample)."""
 
 
@@ -44,16 +44,22 @@ class Estimate:
     """A chunk's stems at its own rate. It does not hold on to the chunk."""
 
     def __init__(
-        self, model: Splitter, chunk: Chunk[Any], heard: Samples, peak: float, rows: Sequence[int], stretch: Stretch
+        self,
+        model: Splitter,
+        chunk: Chunk[Any],
+        inputs: Samples,
+        peak: float,
+        rows: Sequence[int],
+        stretch: AnalysedCut,
     ) -> None:
         self.rows = rows
         """The classes that have a stem."""
         self.order: Sequence[int] | None = None
         """Set it to have the stems in another order."""
-        self._heard, self._peak, self._stretch = heard, peak, stretch
+        self._input, self._peak, self._stretch = inputs, peak, stretch
         self._model_hz, self._rate_hz = model.spec.rate_hz, chunk.rate_hz
-        self._start_seconds, self._allowance = chunk.start_sample / chunk.rate_hz, chunk.allowance
-        self._room_per_sample = max(1, WORKING_ROOM * self._model_hz / self._rate_hz)
+        self._start_seconds, self._label_mask = chunk.start_sample / chunk.rate_hz, chunk.label_mask
+        self._memory_per_sample = max(1, WORKING_MEMORY * self._model_hz / self._rate_hz)
         self._whole: Samples | None = None
         # Small stems are made at once, and so by the worker.
         if chunk.audio.shape[1] <= self.longest_stretch(len(rows)):
@@ -62,7 +68,7 @@ class Estimate:
 
     def longest_stretch(self, rows: int) -> int:
         """The samples to ask for at once, if they go among so many stems."""
-        return max(1, int(2 * PIECE_SAMPLES / ((rows + 1) * len(self._heard) * self._room_per_sample)))
+        return max(1, int(2 * PIECE_SAMPLES / ((rows + 1) * len(self._input) * self._memory_per_sample)))
 
     def stems(self, start: int, stop: int) -> Samples:
         """(class + 1, channel, sample), whose last row is free for the caller's use."""
@@ -72,20 +78,20 @@ class Estimate:
     @torch.inference_mode()
     def _make(self, start: int, stop: int) -> Samples:
         first, last, begins = source_stretch(start, stop, self._model_hz, self._rate_hz)
-        last = min(last, self._heard.shape[1])
-        stems = np.zeros((len(self.rows) + 1, len(self._heard), stop - start), np.float32)
+        last = min(last, self._input.shape[1])
+        stems = np.zeros((len(self.rows) + 1, len(self._input), stop - start), np.float32)
         if not self.rows or first >= last:
             return stems
         of_channels, gains = self._stretch(first, last), None
-        if self._allowance:
-            gains = self._allowance.gains(self._start_seconds + np.arange(first, last) / self._model_hz, self.rows)
+        if self._label_mask:
+            gains = self._label_mask.gains(self._start_seconds + np.arange(first, last) / self._model_hz, self.rows)
         # The two differ in their first few samples, which count only at the recording's very start.
         resample = quickly_resample_into if first or self._start_seconds else resample_into
-        for group in channel_groups(self._heard, len(self.rows) * (stop - begins) * self._room_per_sample):
-            heard = of_channels(group).cpu().numpy()
-            heard = heard if gains is None else heard * gains[:, None]
-            resampled = np.empty((*heard.shape[:2], stop - begins), np.float32)
-            resample(resampled, heard, self._model_hz, self._rate_hz, self._peak)
+        for group in channel_groups(self._input, len(self.rows) * (stop - begins) * self._memory_per_sample):
+            inputs = of_channels(group).cpu().numpy()
+            inputs = inputs if gains is None else inputs * gains[:, None]
+            resampled = np.empty((*inputs.shape[:2], stop - begins), np.float32)
+            resample(resampled, inputs, self._model_hz, self._rate_hz, self._peak)
             stems[:-1, group] = resampled[..., start - begins :]
         return stems
 
@@ -94,32 +100,32 @@ class Estimate:
 def estimate_batch(
     model: Splitter, batch: Sequence[Chunk[Any]], every_stem: bool, wanted: Collection[int] | None
 ) -> list[tuple[Estimate, Scores | None]]:
-    """The chunks must be alike in rate, channels and `heard_samples`."""
-    heard, peaks = zip(*(chunk.heard_by(model) for chunk in batch), strict=True)
+    """The chunks must be alike in rate, channels and `input_samples`."""
+    inputs, peaks = zip(*(chunk.network_input(model) for chunk in batch), strict=True)
     rows = [row for row in range(len(model.spec.classes)) if wanted is None or row in wanted or not model.spec.ordered]
     if isinstance(model, Separator) and model.spec.ordered:
-        kept, stretches, logits = _by_masks(model, batch, heard, rows, every_stem)
+        kept, stretches, logits = _by_masks(model, batch, inputs, rows, every_stem)
     else:
-        allowed = _allowed(model, batch, np.arange(heard[0].shape[1]))
-        stems, logits = model.stems_and_scores(_on_device(model, np.stack(heard)), allowed)
+        allowed = _allowed(model, batch, np.arange(inputs[0].shape[1]))
+        stems, logits = model.stems_and_scores(_on_device(model, np.stack(inputs)), allowed)
         kept, stretches = [rows] * len(batch), [partial(_stretch_of, own[rows]) for own in stems]
-    estimates = [Estimate(model, *each) for each in zip(batch, heard, peaks, kept, stretches, strict=True)]
+    estimates = [Estimate(model, *each) for each in zip(batch, inputs, peaks, kept, stretches, strict=True)]
     return list(zip(estimates, [None] * len(batch) if logits is None else _scores(model, batch, logits), strict=True))
 
 
 @torch.inference_mode()
 def score_batch(model: Separator, batch: Sequence[Chunk[Any]]) -> list[Scores]:
-    return _scores(model, batch, model.scores(_powers(model, [chunk.heard_by(model)[0] for chunk in batch])))
+    return _scores(model, batch, model.scores(_powers(model, [chunk.network_input(model)[0] for chunk in batch])))
 
 
 def _by_masks(
-    model: Separator, batch: Sequence[Chunk[Any]], heard: Sequence[Samples], rows: list[int], every_stem: bool
-) -> tuple[list[list[int]], list[Stretch], Tensor | None]:
+    model: Separator, batch: Sequence[Chunk[Any]], inputs: Sequence[Samples], rows: list[int], every_stem: bool
+) -> tuple[list[list[int]], list[AnalysedCut], Tensor | None]:
     """Each chunk's classes and how to make their stems, and any scores."""
-    samples = heard[0].shape[1]
+    samples = inputs[0].shape[1]
     frames = model.spec.stft.frames(samples)
     allowed = _allowed(model, batch, np.minimum(np.arange(frames) * model.spec.stft.hop_samples, samples - 1))
-    deferred, logits = model.deferred_masks(_powers(model, heard), allowed)
+    deferred, logits = model.deferred_masks(_powers(model, inputs), allowed)
     step = max(1, MASK_PIECE_VALUES // (len(batch) * len(model.spec.classes) * model.bands.count))
 
     def pieces(first: int, stop: int) -> Iterator[Tensor]:
@@ -143,19 +149,21 @@ def _by_masks(
         return lambda first, stop: own[..., first:stop]
 
     chosen = [own.nonzero()[:, 0].tolist() for own in audible.cpu()]
-    stretches: list[Stretch] = [
-        partial(_masked_stretch, model, heard[index], masks_of(index, kept)) for index, kept in enumerate(chosen)
+    stretches: list[AnalysedCut] = [
+        partial(_masked_stretch, model, inputs[index], masks_of(index, kept)) for index, kept in enumerate(chosen)
     ]
     return [[rows[at] for at in kept] for kept in chosen], stretches, logits
 
 
-def _masked_stretch(model: Separator, heard: Samples, masks: Masks, first: int, stop: int) -> Callable[[slice], Tensor]:
+def _masked_stretch(
+    model: Separator, inputs: Samples, masks: Masks, first: int, stop: int
+) -> Callable[[slice], Tensor]:
     """It takes a window more at each end, so that the stretch comes out as it would from the whole chunk."""
     stft = model.spec.stft
     margin = math.ceil(stft.window_samples / stft.hop_samples)
     first_frame = max(0, first // stft.hop_samples - margin)
     begins = first_frame * stft.hop_samples
-    audio = heard[:, begins : (math.ceil(stop / stft.hop_samples) + margin) * stft.hop_samples]
+    audio = inputs[:, begins : (math.ceil(stop / stft.hop_samples) + margin) * stft.hop_samples]
     own = masks(first_frame, first_frame + stft.frames(audio.shape[1]))
 
     def of_channels(channels: slice) -> Tensor:
@@ -169,32 +177,32 @@ def _stretch_of(stems: Tensor, first: int, stop: int) -> Callable[[slice], Tenso
     return lambda channels: stems[:, channels, first:stop]
 
 
-def _powers(model: Separator, heard: Sequence[Samples]) -> Tensor:
+def _powers(model: Separator, inputs: Sequence[Samples]) -> Tensor:
     """(batch, freq, frame): the mean over the channels."""
 
     def mean(audio: Samples) -> Tensor:
-        groups = channel_groups(audio, WORKING_ROOM * audio.shape[1])
+        groups = channel_groups(audio, WORKING_MEMORY * audio.shape[1])
         sums = (power(model.stft(_on_device(model, audio[group]))).sum(dim=0) for group in groups)
         return reduce(torch.add, sums) / len(audio)
 
-    return torch.stack([mean(audio) for audio in heard])
+    return torch.stack([mean(audio) for audio in inputs])
 
 
 def _allowed(model: Splitter, batch: Sequence[Chunk[Any]], samples: NDArray[np.integer]) -> Tensor | None:
     """Boolean (batch, class, moment): the classes that compete for the sound at these samples of the model's."""
-    if not any(chunk.allowance for chunk in batch):
+    if not any(chunk.label_mask for chunk in batch):
         return None
     classes = range(len(model.spec.classes))
     allowed = np.ones((len(batch), len(classes), len(samples)), np.bool_)
     for own, chunk in zip(allowed, batch, strict=True):
-        if chunk.allowance and chunk.allowance.shared_out:
+        if chunk.label_mask and chunk.label_mask.shared_out:
             seconds = chunk.start_sample / chunk.rate_hz + samples / model.spec.rate_hz
-            own[:] = chunk.allowance.gains(seconds, classes) > 0
+            own[:] = chunk.label_mask.gains(seconds, classes) > 0
     return _on_device(model, allowed)
 
 
 def _scores(model: Splitter, batch: Sequence[Chunk[Any]], logits: Tensor) -> list[Scores]:
-    frame_samples = batch[0].heard_samples(model) / (logits.shape[-1] - 1) * batch[0].rate_hz / model.spec.rate_hz
+    frame_samples = batch[0].input_samples(model) / (logits.shape[-1] - 1) * batch[0].rate_hz / model.spec.rate_hz
     return [Scores(own, frame_samples) for own in logits.float().cpu().numpy()]
 
 

@@ -25,7 +25,7 @@ class Gated(Querying):
         if self._gated:
             scores = self.model.detector(audio.flatten(0, 1)).clip_logits.sigmoid().float()
             scores = group_scores(scores.unflatten(0, audio.shape[:2]).amax(dim=1), self._membership.to(audio.device))
-            heard = audio.new_ones(len(audio), len(self.targets), 1, dtype=torch.bool)
-            heard[:, self._gated, 0] = scores > scores.new_tensor([self.targets[at].threshold for at in self._gated])
-            allowed = heard if allowed is None else allowed & heard
+            inputs = audio.new_ones(len(audio), len(self.targets), 1, dtype=torch.bool)
+            inputs[:, self._gated, 0] = scores > scores.new_tensor([self.targets[at].threshold for at in self._gated])
+            allowed = inputs if allowed is None else allowed & inputs
         return super().forward(audio, allowed)

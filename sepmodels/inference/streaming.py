@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sepmodels.base.samples import Samples
-from sepmodels.inference.allowance import Allowance
 from sepmodels.inference.buffers import PIECE_SAMPLES, release
 from sepmodels.inference.chunks import Chunk, Owner, Splitter, cut
 from sepmodels.inference.estimates import Estimate, Scores, estimate_batch, score_batch
+from sepmodels.inference.label_mask import LabelMask
 from sepmodels.inference.offset import offset_samples
 from sepmodels.inference.side_by_side import side_by_side, torch_cores
 from sepmodels.metrics.permutations import best_order
@@ -109,9 +109,9 @@ def widened(values: Samples, rows: Sequence[int], wanted: Sequence[int]) -> Samp
     return wide
 
 
-def separate_array(model: Splitter, audio: Samples, rate_hz: int, allowance: Allowance | None = None) -> Samples:
+def separate_array(model: Splitter, audio: Samples, rate_hz: int, label_mask: LabelMask | None = None) -> Samples:
     """(channel, sample) -> (class + 1, channel, sample), as in `Part`."""
-    chunks = cut(model, None, [audio], rate_hz, allowance)
+    chunks = cut(model, None, [audio], rate_hz, label_mask)
     return np.concatenate([part.stems for part in separate_chunks(model, chunks)], axis=-1)
 
 
@@ -170,7 +170,7 @@ def _in_batches(
 
 
 def _batches(model: Splitter, chunks: Iterable[Chunk[Owner]]) -> Iterator[list[Chunk[Owner]]]:
-    shapes = groupby(chunks, key=lambda chunk: (len(chunk.audio), chunk.rate_hz, chunk.heard_samples(model)))
+    shapes = groupby(chunks, key=lambda chunk: (len(chunk.audio), chunk.rate_hz, chunk.input_samples(model)))
     for (channels, rate_hz, samples), alike in shapes:
         stem_samples = (len(model.spec.classes) + 1) * samples * max(rate_hz / model.spec.rate_hz, 1)
         size = max(1, int(min(BATCH_SAMPLES / samples, BATCH_STEM_SAMPLES / stem_samples) / channels))

@@ -73,13 +73,13 @@ class AdversarialPit(Pit):
         super().__init__(options, separator)
         self.options = options
         stft, samples = separator.spec.stft, separator.spec.clip_samples
-        self._judges = [
+        self._discriminators = [
             Discriminator(
                 each, options.sources, (samples,) if each.domain == "waveform" else (stft.freqs, stft.frames(samples))
             )
             for each in options.discriminators
         ]
-        self.discriminators = nn.ModuleList(self._judges)
+        self.discriminators = nn.ModuleList(self._discriminators)
 
     def sides(self) -> dict[str, Side]:
         return {
@@ -89,16 +89,22 @@ class AdversarialPit(Pit):
 
     def updates(self, batch: Batch, progress: float) -> Iterator[tuple[str, Tensor]]:
         attempt = self.attempt(batch)
-        views = {domain: self.view(attempt, domain) for domain in {judge.options.domain for judge in self._judges}}
-        cases = [(judge, views[judge.options.domain]) for judge in self._judges]
+        views = {
+            domain: self.view(attempt, domain)
+            for domain in {discriminator.options.domain for discriminator in self._discriminators}
+        }
+        cases = [(discriminator, views[discriminator.options.domain]) for discriminator in self._discriminators]
         hinges = [
-            hinge(judge(real, mixture), judge(judge.fake(real, estimates.detach()), mixture))
-            for judge, (mixture, real, estimates) in cases
+            hinge(discriminator(real, mixture), discriminator(discriminator.fake(real, estimates.detach()), mixture))
+            for discriminator, (mixture, real, estimates) in cases
         ]
         yield DISCRIMINATORS, torch.stack(hinges).sum()
 
         self.discriminators.requires_grad_(False)
-        scores = [judge(judge.fake(real, estimates), mixture).mean() for judge, (mixture, real, estimates) in cases]
+        scores = [
+            discriminator(discriminator.fake(real, estimates), mixture).mean()
+            for discriminator, (mixture, real, estimates) in cases
+        ]
         self.discriminators.requires_grad_(True)
         adversarial, given = -torch.stack(scores).sum(), self.options.pit_weight
         weight = matching_weight(attempt.loss, adversarial, attempt.logits) if given == "matched" else given

@@ -10,7 +10,7 @@ from sepmodels.base.batch import Batch
 from sepmodels.dsp.stft import level, magnitude
 from sepmodels.objectives.parts import losses
 from sepmodels.objectives.parts.contract import Objective, SeparatorObjectiveOptions
-from sepmodels.objectives.parts.disguise import DisguiseOptions, disguised, plain
+from sepmodels.objectives.parts.perturbation import PerturbationOptions, perturbed, plain
 from sepmodels.separators.class_wise.model import Separator
 from sepmodels.taggers.classifiers.model import Tagger
 
@@ -43,7 +43,7 @@ class CriticOptions(SeparatorObjectiveOptions):
     evenness: float = Field(0.0, ge=0)
     """The weight of a pull towards equal masks for the labelled classes, which keeps any of them from dying out. It
     needs softmax masks."""
-    augment: DisguiseOptions | None = None
+    augment: PerturbationOptions | None = None
     """Random changes to the separator's input. The tagger still judges the masks on the unchanged mixture, so the loss
     stays as it is. `{}` turns them on at their defaults."""
 
@@ -57,14 +57,14 @@ class CriticOptions(SeparatorObjectiveOptions):
         return Critic(self, separator, priors, tagger.spec.build() if self.strategy == "joint" else tagger)
 
 
-def paper_factors(audio: Tensor, magnitudes: Tensor, judged_frames: int) -> Tensor:
+def paper_factors(audio: Tensor, magnitudes: Tensor, tagger_frames: int) -> Tensor:
     """(batch,): the `relative` alpha that a `paper` alpha of 1 amounts to.
 
     The paper's loss, divided by the number of frames that the tagger scores, has our classification term. Its mixture
     term is ours times the clip's total magnitude, over that same number. Clip labels count as one frame.
     """
     rms = audio.square().mean(dim=-1).sqrt().clamp_min(losses.TINY)
-    return magnitudes.sum(dim=(1, 2)) * PAPER_RMS / rms / judged_frames
+    return magnitudes.sum(dim=(1, 2)) * PAPER_RMS / rms / tagger_frames
 
 
 class Critic(Objective[Batch]):
@@ -91,12 +91,12 @@ class Critic(Objective[Batch]):
         """Eq. 11 for frame labels, Eq. 15 for clip labels."""
         magnitudes = magnitude(self.separator.stft(batch.mixture)).contiguous()
         mixture, bands, augment = magnitudes / level(magnitudes), self.separator.bands, self.options.augment
-        heard = disguised(mixture, bands, augment) if self.training and augment else plain(mixture, bands)
-        logits = self.separator.band_logits(heard.magnitudes)
+        network_input = perturbed(mixture, bands, augment) if self.training and augment else plain(mixture, bands)
+        logits = self.separator.band_logits(network_input.magnitudes)
         masks, targets = self.separator.masks(logits), self.tagger.targets(batch)
-        classification = self._classification(heard.spread(masks) * mixture[:, None], mixture, targets)
+        classification = self._classification(network_input.spread(masks) * mixture[:, None], mixture, targets)
         # The bins of a band share a mask, so their errors can be summed first.
-        totals = heard.total(mixture)
+        totals = network_input.total(mixture)
         errors = self._mixture(logits, masks, totals, batch.activity)
         means = losses.mean_masks(masks.detach(), totals)
         self.figures |= {
@@ -113,11 +113,11 @@ class Critic(Objective[Batch]):
         weights = losses.class_weights(targets, priors) if self.options.class_weights else torch.ones_like(targets)
         classes = estimates.shape[1]
         # The mixture's own term has no gradient when the tagger is fixed.
-        judge_mixture = self.options.strategy != "fixed"
-        judged = torch.cat([estimates, mixture[:, None]], dim=1) if judge_mixture else estimates
-        logits = self.tagger.label_logits(judged.flatten(0, 1)).unflatten(0, judged.shape[:2])
+        with_mixture = self.options.strategy != "fixed"
+        signals = torch.cat([estimates, mixture[:, None]], dim=1) if with_mixture else estimates
+        logits = self.tagger.label_logits(signals.flatten(0, 1)).unflatten(0, signals.shape[:2])
         loss = losses.estimate_classification(logits[:, :classes], targets, weights)
-        return loss + losses.classification(logits[:, classes], targets, weights) if judge_mixture else loss
+        return loss + losses.classification(logits[:, classes], targets, weights) if with_mixture else loss
 
     def _mixture(self, logits: Tensor, masks: Tensor, mixture: Tensor, activity: Tensor) -> Tensor:
         """(batch,)"""

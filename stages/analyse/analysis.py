@@ -11,12 +11,12 @@ import torch
 
 from sepio.labels.records import Split
 from sepmodels.dsp.stft import StftOptions
-from stages.analyse.events import Event
+from stages.analyse.features import AnalysedCut, FeatureExtractor, SalientPeak, analyse_recording, with_labels
+from stages.analyse.proposals import Proposal
 from stages.analyse.stationarity import Spectra, floor_shares, stationary_spectra
-from stages.analyse.stretches import FeatureExtractor, Moment, Stretch, measure_stretches, with_labels
-from stages.data.dataset.joined import Joined, joined_recordings
 from stages.data.dataset.manifests import MANIFEST
 from stages.data.dataset.reader import Clips
+from stages.data.dataset.recordings import StoredRecording, stored_recordings
 
 FOLDER = "analysis"
 # As many as the default network has.
@@ -24,38 +24,38 @@ BANDS = 128
 MADE_FROM = b"weaksep.made_from"
 
 
-def write_analysis(outputs: Path, path: Path, extractor: FeatureExtractor, stretches: Sequence[Stretch]) -> None:
+def write_analysis(outputs: Path, path: Path, extractor: FeatureExtractor, cuts: Sequence[AnalysedCut]) -> None:
     rows = [
         {name: getattr(each, name) for name in ("recording", "first_sample", "samples", "peak", "saliences")}
         | {"floor": each.floor[:, 0].numpy()}
-        | {name: [item._asdict() for item in getattr(each, name)] for name in ("moments", "events")}
-        for each in stretches
+        | {name: [item._asdict() for item in getattr(each, name)] for name in ("salient_peaks", "proposals")}
+        for each in cuts
     ]
     pq.write_table(pa.Table.from_pylist(rows, metadata={MADE_FROM: _made_from(outputs, extractor)}), path)
 
 
-def labelled_stretches(
-    outputs: Path, split: Split, recordings: Sequence[Joined], extractor: FeatureExtractor
-) -> list[Stretch]:
+def analysed_cuts(
+    outputs: Path, split: Split, recordings: Sequence[StoredRecording], extractor: FeatureExtractor
+) -> list[AnalysedCut]:
     """From the analyse stage. They are measured here if it has not run, or not on this audio with this front end."""
     path = outputs / FOLDER / f"{split}.parquet"
     if path.is_file() and pq.read_schema(path).metadata[MADE_FROM] == _made_from(outputs, extractor):
-        stretches = [
-            Stretch(
+        cuts = [
+            AnalysedCut(
                 row["recording"],
                 row["first_sample"],
                 row["samples"],
                 torch.tensor(row["floor"])[:, None],
                 row["peak"],
                 np.array(row["saliences"], np.float32),
-                [Moment(**moment) for moment in row["moments"]],
-                [Event(**event) for event in row["events"]],
+                [SalientPeak(**salient_peak) for salient_peak in row["salient_peaks"]],
+                [Proposal(**proposal) for proposal in row["proposals"]],
             )
             for row in pq.ParquetFile(path).read().to_pylist()
         ]
     else:
-        stretches = [each for job in enumerate(recordings) for each in measure_stretches(extractor, *job)]
-    return with_labels(extractor, stretches, recordings)
+        cuts = [each for job in enumerate(recordings) for each in analyse_recording(extractor, *job)]
+    return with_labels(extractor, cuts, recordings)
 
 
 def find_stationary(training: Clips, stft: StftOptions, given: Collection[str] | None) -> Spectra:
@@ -63,8 +63,8 @@ def find_stationary(training: Clips, stft: StftOptions, given: Collection[str] |
     if given is not None:
         return {label: np.ones(stft.freqs, np.float32) for label in given}
     extractor, classes = FeatureExtractor(stft, BANDS), training.info.classes
-    stretches = labelled_stretches(training.root, "train", joined_recordings(training), extractor)
-    return stationary_spectra(classes, floor_shares(stretches, classes), extractor.bands)
+    cuts = analysed_cuts(training.root, "train", stored_recordings(training), extractor)
+    return stationary_spectra(classes, floor_shares(cuts, classes), extractor.bands)
 
 
 def _made_from(outputs: Path, extractor: FeatureExtractor) -> bytes:

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from stages.analyse.descriptors import standardised
-from stages.analyse.stretches import Stretch
+from stages.analyse.features import AnalysedCut
 
-LIKES, MOST_COMPARED, COMPARED_AT_ONCE = 6, 20_000, 512
+NEIGHBOURS, MOST_COMPARED, COMPARED_AT_ONCE = 6, 20_000, 512
 # What is heard all the time is more likely the site than the tag, unless its likes say otherwise.
 ORDINARY_ODDS = 0.6
 
@@ -29,22 +29,22 @@ class Candidate(NamedTuple):
 
 
 def find_candidates(
-    stretches: Sequence[Stretch], classes: Sequence[str], cell_samples: int
+    cuts: Sequence[AnalysedCut], classes: Sequence[str], cell_samples: int
 ) -> dict[tuple[int, int], list[Candidate]]:
     """For each stretch of a long recording, unless event times leave nothing to search for."""
-    moments = [(stretch, moment) for stretch in stretches for moment in stretch.moments]
-    if not any(stretch.tags for stretch, _ in moments):
+    salient_peaks = [(cut, salient_peak) for cut in cuts for salient_peak in cut.salient_peaks]
+    if not any(cut.tags for cut, _ in salient_peaks):
         return {}
-    points = standardised(torch.tensor([moment.descriptor for _, moment in moments]))
-    numbers = torch.tensor([stretch.recording for stretch, _ in moments])
-    allowed = [stretch.classes_at(moment.cell * cell_samples) for stretch, moment in moments]
+    points = standardised(torch.tensor([salient_peak.descriptor for _, salient_peak in salient_peaks]))
+    numbers = torch.tensor([cut.recording for cut, _ in salient_peaks])
+    allowed = [cut.classes_at(salient_peak.cell * cell_samples) for cut, salient_peak in salient_peaks]
     odds = 0.5 + _votes(points, numbers, torch.tensor([[label in own for label in classes] for own in allowed]))
-    odds[[not moment.novel for _, moment in moments]] *= ORDINARY_ODDS
+    odds[[not salient_peak.novel for _, salient_peak in salient_peaks]] *= ORDINARY_ODDS
     best = torch.zeros(int(numbers.max()) + 1, len(classes))
     best.scatter_reduce_(0, numbers[:, None].expand_as(odds), odds, "amax")
     candidates = defaultdict(list)
-    for (stretch, (cell, novel, _)), own in zip(moments, (odds / best[numbers]).numpy(), strict=True):
-        candidates[stretch.place].append(Candidate(cell, novel, own))
+    for (cut, (cell, novel, _)), own in zip(salient_peaks, (odds / best[numbers]).numpy(), strict=True):
+        candidates[cut.place].append(Candidate(cell, novel, own))
     return dict(candidates)
 
 
@@ -53,6 +53,6 @@ def _votes(points: Tensor, recordings: Tensor, allowed: Tensor) -> Tensor:
     compared, votes = slice(None, None, -(-len(points) // MOST_COMPARED)), []
     for own, numbers in zip(points.split(COMPARED_AT_ONCE), recordings.split(COMPARED_AT_ONCE), strict=True):
         distances = torch.cdist(own, points[compared]).masked_fill(numbers[:, None] == recordings[compared], torch.inf)
-        nearest = distances.topk(min(LIKES, distances.shape[1]), largest=False)
+        nearest = distances.topk(min(NEIGHBOURS, distances.shape[1]), largest=False)
         votes.append((allowed[compared][nearest.indices] & nearest.values.isfinite()[:, :, None]).sum(dim=1))
     return torch.cat(votes)

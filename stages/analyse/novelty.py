@@ -15,7 +15,7 @@ from sepmodels.dsp.floor import smoothed
 
 MERGED_BANDS, SMOOTHED_CELLS = 4, 3
 # A stretch is compared with so many on either side, to follow the weather. Fewer in all say nothing of what is usual.
-NEIGHBOURS, FEWEST_STRETCHES = 4, 5
+NEIGHBOURS, FEWEST_CUTS = 4, 5
 MARGIN = np.log(2.0)
 
 
@@ -27,7 +27,7 @@ def outline(cells: Tensor) -> NDArray[np.float16]:
 
 def novelties(outlines: Sequence[NDArray[np.float16]]) -> list[NDArray[np.float32] | None]:
     """For each stretch of one recording, (cell,): how far it exceeds the peaks of most stretches nearby, or else 0."""
-    if len(outlines) < FEWEST_STRETCHES:
+    if len(outlines) < FEWEST_CUTS:
         return [None] * len(outlines)
     peaks = np.array([each.max(axis=1, keepdims=True) for each in outlines], np.float32)
     ceilings = (np.median(peaks[max(at - NEIGHBOURS, 0) : at + NEIGHBOURS + 1], axis=0) for at in range(len(peaks)))

@@ -7,9 +7,9 @@ from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic_folder
 from sepmodels.dsp.stft import StftOptions
 from stages.analyse.analysis import BANDS, FOLDER, write_analysis
-from stages.analyse.stretches import FeatureExtractor, measure_stretches
-from stages.data.dataset.joined import joined_recordings
+from stages.analyse.features import FeatureExtractor, analyse_recording
 from stages.data.dataset.reader import Clips
+from stages.data.dataset.recordings import stored_recordings
 from stages.data.dataset.records import UNLABELLED
 from stages.runtime.progress import progress
 from stages.runtime.workspace import Workspace
@@ -25,10 +25,10 @@ def analyse(workspace: Workspace, tracker: Tracker, stft: StftOptions) -> None:
             if (clips := Clips(workspace.outputs, split, None)).info.corpus != "recordings":
                 print("Only a corpus of your own recordings is analysed in advance.")
                 return
-            stretches = []
-            for number, recording in enumerate(recordings := joined_recordings(clips)):
-                stretches += measure_stretches(extractor, number, recording)
+            cuts = []
+            for number, recording in enumerate(recordings := stored_recordings(clips)):
+                cuts += analyse_recording(extractor, number, recording)
                 advance(recording.indices.stop / len(clips), f"{split}, recording {number + 1} of {len(recordings)}")
-            write_analysis(workspace.outputs, folder / f"{split}.parquet", extractor, stretches)
-            candidates = sum(len(stretch.events) for stretch in stretches)
-            tracker.log_metrics({f"stretches/{split}": len(stretches), f"candidates/{split}": candidates})
+            write_analysis(workspace.outputs, folder / f"{split}.parquet", extractor, cuts)
+            candidates = sum(len(cut.proposals) for cut in cuts)
+            tracker.log_metrics({f"cuts/{split}": len(cuts), f"candidates/{split}": candidates})

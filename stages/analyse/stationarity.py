@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.spatial.distance import cdist
 
 from sepmodels.dsp.bands import Bands
-from stages.analyse.stretches import Stretch
+from stages.analyse.features import AnalysedCut
 
 MOST_COMPARED = 1_000
 # Event times that cover this much of a stretch say no more than a tag.
@@ -32,12 +32,12 @@ Spectra = Mapping[str, NDArray[np.float32]]
 
 
 def floor_shares(
-    stretches: Sequence[Stretch], classes: Sequence[str], stationary: Collection[str] | None = None
+    cuts: Sequence[AnalysedCut], classes: Sequence[str], stationary: Collection[str] | None = None
 ) -> NDArray[np.float32]:
     """(class, band), from 0 to 1. If the user names the `stationary` classes, they get 1 and the others 0."""
-    shares = np.zeros((len(classes), len(stretches[0].floor) if stretches else 1), np.float32)
+    shares = np.zeros((len(classes), len(cuts[0].floor) if cuts else 1), np.float32)
     for own, label in zip(shares, classes, strict=True):
-        own[:] = _measured_shares(stretches, label) if stationary is None else label in stationary
+        own[:] = _measured_shares(cuts, label) if stationary is None else label in stationary
     return shares
 
 
@@ -47,12 +47,12 @@ def stationary_spectra(classes: Sequence[str], shares: NDArray[np.float32], band
     return {label: own[bands.of_bin.cpu().numpy()] for label, own in named if own.max() > STATIONARY_SHARE}
 
 
-def _measured_shares(stretches: Sequence[Stretch], label: str) -> NDArray[np.float64] | float:
-    covered = np.array([_covered_share(stretch, label) for stretch in stretches])
+def _measured_shares(cuts: Sequence[AnalysedCut], label: str) -> NDArray[np.float64] | float:
+    covered = np.array([_covered_share(cut, label) for cut in cuts])
     if covered[covered >= FILLED_SHARE].sum() <= covered.sum() / 2:
         return 0.0
-    filled = [stretch for stretch, share in zip(stretches, covered, strict=True) if share >= FILLED_SHARE]
-    if not (without := [stretch for stretch, share in zip(stretches, covered, strict=True) if not share]):
+    filled = [cut for cut, share in zip(cuts, covered, strict=True) if share >= FILLED_SHARE]
+    if not (without := [cut for cut, share in zip(cuts, covered, strict=True) if not share]):
         return float(_is_featureless(filled))
     own, others = _floors_db(filled), _floors_db(without)
     nearest = others[cdist(own, others, "cityblock").argmin(axis=1)]
@@ -60,28 +60,26 @@ def _measured_shares(stretches: Sequence[Stretch], label: str) -> NDArray[np.flo
     excess = (excess - np.median(excess, axis=1, keepdims=True)) * (nearest > -EMPTY_DB)
     common = np.quantile(maximum_filter1d(excess, PITCH_BANDS, axis=1), 0.5, axis=0, method="lower")
     # One recording cannot tell the class from its site.
-    common *= 1 - 1 / len({stretch.recording for stretch in filled})
+    common *= 1 - 1 / len({cut.recording for cut in filled})
     return np.asarray(1 - 10 ** (-(common - MARGIN_DB).clip(0) / 10))
 
 
-def _floors_db(stretches: Sequence[Stretch]) -> NDArray[np.float64]:
+def _floors_db(cuts: Sequence[AnalysedCut]) -> NDArray[np.float64]:
     """(stretch, band), against each one's median."""
-    floors = DB_PER_LOG * np.log(
-        [each.floor[:, 0].numpy() for each in stretches[:: -(-len(stretches) // MOST_COMPARED)]]
-    )
+    floors = DB_PER_LOG * np.log([each.floor[:, 0].numpy() for each in cuts[:: -(-len(cuts) // MOST_COMPARED)]])
     return np.asarray(floors - np.median(floors, axis=1, keepdims=True))
 
 
-def _is_featureless(stretches: Sequence[Stretch]) -> bool:
+def _is_featureless(cuts: Sequence[AnalysedCut]) -> bool:
     """If nothing stands out in most of a class's recordings, the class can only be in their floor."""
     # Over a whole recording, since most of an hour may pass without a call.
     peaks: dict[int, float] = {}
-    for stretch in stretches:
-        peaks[stretch.recording] = max(DB_PER_LOG * stretch.peak, peaks.get(stretch.recording, 0))
+    for cut in cuts:
+        peaks[cut.recording] = max(DB_PER_LOG * cut.peak, peaks.get(cut.recording, 0))
     return bool(np.median(list(peaks.values())) < FAINTEST_CALL_DB)
 
 
-def _covered_share(stretch: Stretch, label: str) -> float:
+def _covered_share(cut: AnalysedCut, label: str) -> float:
     """Of the stretch, in which the labels allow the class."""
-    covered = sum(offset - onset for own, onset, offset in stretch.spans if own == label)
-    return 1.0 if label in stretch.tags else covered / stretch.samples
+    covered = sum(offset - onset for own, onset, offset in cut.spans if own == label)
+    return 1.0 if label in cut.tags else covered / cut.samples

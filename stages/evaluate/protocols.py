@@ -18,7 +18,7 @@ from stages.evaluate.cases import Case, pair_cases, stem_cases
 from stages.evaluate.densities import RedrawnScenes, density_rows
 from stages.evaluate.paper_metrics import paper_rows
 from stages.evaluate.query_cases import Segments, anchor_segments, isolated_segments, query_cases
-from stages.evaluate.recordings.review import review
+from stages.evaluate.recordings.summary import evaluate_recordings
 from stages.evaluate.scores import SourceScore, score_case
 from stages.held_out.pairs import disjoint_pairs
 from stages.runtime.workspace import Workspace
@@ -70,7 +70,7 @@ class Evaluation:
         model, outputs = _open(self).model, self.workspace.outputs
         if not isinstance(model, Separator) or not model.spec.ordered or read_manifest(outputs / "stems").shard_hashes:
             return None
-        return review(model, outputs, folder, self.options, self.seed, stationary_classes)
+        return evaluate_recordings(model, outputs, folder, self.options, self.seed, stationary_classes)
 
     def score_case(self, case: Case) -> list[SourceScore]:
         return score_case(case, _open(self).model.spec.stft)

@@ -10,7 +10,7 @@ import torch
 from torch import nn
 
 from sepmodels.base.atomic import atomic
-from stages.runtime.room import require_room
+from stages.runtime.disk_check import require_disk_space
 
 
 def checkpoint_bytes(objective: nn.Module, model: nn.Module) -> int:
@@ -20,10 +20,10 @@ def checkpoint_bytes(objective: nn.Module, model: nn.Module) -> int:
     return sum(tensor.nbytes for tensor in tensors if isinstance(tensor, torch.Tensor))
 
 
-def require_room_for_checkpoints(path: Path, objective: nn.Module, model: nn.Module) -> None:
+def require_disk_space_for_checkpoints(path: Path, objective: nn.Module, model: nn.Module) -> None:
     """For two, since the last one stays until the next is whole."""
     written = path.stat().st_size if path.exists() else 0
-    require_room(path, 2 * checkpoint_bytes(objective, model) - written, "This training's checkpoints need")
+    require_disk_space(path, 2 * checkpoint_bytes(objective, model) - written, "This training's checkpoints need")
 
 
 def write_checkpoint(path: Path, state: Mapping[str, Any]) -> None:

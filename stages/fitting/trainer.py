@@ -11,7 +11,7 @@ from lightning.pytorch.strategies import DDPStrategy
 from sepmodels.base.allocator import keep_freed_memory
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.openmp import small_strided_gradients_on_one_thread
-from stages.fitting.checkpoints import require_room_for_checkpoints
+from stages.fitting.checkpoints import require_disk_space_for_checkpoints
 from stages.fitting.hardware import check_enough_devices, choose_device, choose_precision, guard_recurrent_layers
 from stages.fitting.launchers import layout
 from stages.fitting.loop import History, Loop, Task
@@ -68,7 +68,7 @@ def fit(
             # max_minutes was raised after the last step.
             history.finished = False
         if speaks:
-            require_room_for_checkpoints(work / CHECKPOINT, task.objective, task.model)
+            require_disk_space_for_checkpoints(work / CHECKPOINT, task.objective, task.model)
         if history.step and speaks:
             print(f"{title}: carrying on from step {history.step}.", flush=True)
         try:

@@ -14,13 +14,13 @@ from torch.utils.data import Dataset
 from sepmodels.dsp.floor import flattening
 from sepmodels.objectives.self_training.windows import NO_BAG, Labels, Windows
 from sepmodels.separators.class_wise.model import SeparatorSpec
-from stages.analyse.analysis import labelled_stretches
+from stages.analyse.analysis import analysed_cuts
 from stages.analyse.candidates import find_candidates
 from stages.analyse.descriptors import CELL_FRAMES
+from stages.analyse.features import AnalysedCut, FeatureExtractor
 from stages.analyse.stationarity import floor_shares
-from stages.analyse.stretches import FeatureExtractor, Stretch
-from stages.data.dataset.joined import Span, joined_recordings
 from stages.data.dataset.reader import Clips
+from stages.data.dataset.recordings import Span, stored_recordings
 from stages.data.dataset.records import UNLABELLED
 from stages.settings.training import TrainingOptions
 
@@ -41,14 +41,14 @@ WHOLE_EVENT_SHARE = 0.75
 # Noise seldom exceeds its floor by more than this factor.
 LEVELLED_FLOORS = 2.0
 
-Pick = tuple[Stretch, int]
+Pick = tuple[AnalysedCut, int]
 """A stretch, and the window's first sample in it."""
 
 
 class Bag(NamedTuple):
     """The stretches of one recording in which a class is sought."""
 
-    stretches: list[Stretch]
+    stretches: list[AnalysedCut]
     timed: bool
 
 
@@ -62,22 +62,22 @@ class WindowBatches(Dataset[Windows]):
         seed: int,
         stationary_classes: Collection[str] | None = None,
     ) -> None:
-        labelled, others = joined_recordings(training), joined_recordings(unlabelled)
+        labelled, others = stored_recordings(training), stored_recordings(unlabelled)
         self._recordings, self._labelled = [*labelled, *others], len(labelled)
         self._spec, self._options, self._seed = spec, options, seed
         self._extractor = FeatureExtractor(spec.stft, spec.network.most_bands)
         self._cell_samples = CELL_FRAMES * spec.stft.hop_samples
-        self._known = labelled_stretches(training.root, "train", labelled, self._extractor)
+        self._known = analysed_cuts(training.root, "train", labelled, self._extractor)
         self._all = self._known + [
             stretch._replace(recording=stretch.recording + len(labelled))
-            for stretch in labelled_stretches(training.root, UNLABELLED, others, self._extractor)
+            for stretch in analysed_cuts(training.root, UNLABELLED, others, self._extractor)
         ]
         self._candidates = find_candidates(self._known, spec.named_classes, self._cell_samples)
         self.floor_shares = floor_shares(self._known, spec.named_classes, stationary_classes)
         """(class, band)"""
         self._equaliser = flattening(torch.stack([stretch.floor for stretch in self._all]))
         # A recording's tag and its timed events are searched apart, since a review can give it both.
-        by_class: dict[str, dict[tuple[int, bool], list[Stretch]]] = defaultdict(lambda: defaultdict(list))
+        by_class: dict[str, dict[tuple[int, bool], list[AnalysedCut]]] = defaultdict(lambda: defaultdict(list))
         for stretch in self._all:
             for label, timed in sorted(
                 {*((tag, False) for tag in stretch.tags), *((each[0], True) for each in stretch.spans)}
@@ -126,12 +126,12 @@ class WindowBatches(Dataset[Windows]):
             self._isolate(windows, *each)
         return windows
 
-    def _around(self, stretch: Stretch, span: Span) -> Pick:
+    def _around(self, stretch: AnalysedCut, span: Span) -> Pick:
         samples = self._spec.clip_samples
         first = (span.onset_sample + span.offset_sample - samples) // 2
         return stretch, int(np.clip(first, 0, max(stretch.samples - samples, 0)))
 
-    def _isolate(self, windows: Windows, stretch: Stretch, span: Span) -> None:
+    def _isolate(self, windows: Windows, stretch: AnalysedCut, span: Span) -> None:
         """Level all but the denied span in the last window to its floor, so that the no holds for all of it."""
         outside = torch.ones(windows.powers.shape[2], dtype=torch.bool)
         outside[self._frames(span, self._around(stretch, span)[1])] = False
@@ -161,7 +161,7 @@ class WindowBatches(Dataset[Windows]):
         return self._draw(rng, stretches, within, TIMED_WINDOWS)
 
     def _led(
-        self, stretches: Sequence[Stretch], label: str, odds: list[NDArray[np.float32]]
+        self, stretches: Sequence[AnalysedCut], label: str, odds: list[NDArray[np.float32]]
     ) -> list[NDArray[np.float32]]:
         """The odds of one recording's cells, raised at its candidates."""
         if stretches[0].place not in self._candidates:
@@ -178,14 +178,14 @@ class WindowBatches(Dataset[Windows]):
             own[cell] += (NOVEL_WEIGHT if novel else ORDINARY_WEIGHT) * chances[row] ** 2 / counts[novel]
         return odds
 
-    def _within_events(self, stretch: Stretch, label: str, odds: NDArray[np.floating]) -> NDArray[np.floating]:
+    def _within_events(self, stretch: AnalysedCut, label: str, odds: NDArray[np.floating]) -> NDArray[np.floating]:
         """Each event's cells sum to 1, or the few loudest and longest events would fill the bank."""
         evened = np.zeros(len(odds))
         for cells in (self._cells(span) for span in stretch.spans if span.label == label):
             evened[cells] += (own := odds[cells].clip(1e-9)) / own.sum()
         return evened
 
-    def _timed(self, stretch: Stretch) -> NDArray[np.bool_]:
+    def _timed(self, stretch: AnalysedCut) -> NDArray[np.bool_]:
         """The cells within events."""
         inside = np.zeros(len(stretch.saliences), bool)
         for span in stretch.spans:
@@ -196,7 +196,7 @@ class WindowBatches(Dataset[Windows]):
         return slice(span.onset_sample // self._cell_samples, span.offset_sample // self._cell_samples + 1)
 
     def _draw(
-        self, rng: Generator, stretches: Sequence[Stretch], odds: Sequence[NDArray[np.floating]], most: int
+        self, rng: Generator, stretches: Sequence[AnalysedCut], odds: Sequence[NDArray[np.floating]], most: int
     ) -> list[Pick]:
         """Windows around cells drawn by their odds, each away from the earlier ones."""
         samples, cell, picks = self._spec.clip_samples, self._cell_samples, list[Pick]()
@@ -248,7 +248,7 @@ class WindowBatches(Dataset[Windows]):
         """Boolean (class,)"""
         return torch.tensor([label in labels for label in self._spec.named_classes])
 
-    def _window_odds(self, stretch: Stretch, first: int) -> Tensor | float:
+    def _window_odds(self, stretch: AnalysedCut, first: int) -> Tensor | float:
         """(class,): those of its best candidate."""
         if stretch.place not in self._candidates:
             return 1.0
@@ -256,7 +256,7 @@ class WindowBatches(Dataset[Windows]):
         inside = [candidate.odds for candidate in self._candidates[stretch.place] if candidate.cell in cells]
         return torch.from_numpy(np.max(inside, axis=0)) if inside else UNLED_ODDS
 
-    def _mark_events(self, stretch: Stretch, first: int, present: Tensor, coverage: Tensor) -> None:
+    def _mark_events(self, stretch: AnalysedCut, first: int, present: Tensor, coverage: Tensor) -> None:
         """Fill in one window's (class, frame) and (class,)."""
         classes, samples = self._spec.named_classes, self._spec.clip_samples
         for span in stretch.spans:

@@ -13,7 +13,7 @@ from ruamel.yaml.error import YAMLError
 from sepmodels.base.errors import WeaksepError
 from stages.data.locations import resolve
 from stages.graph.stamps import CODE_STAMPS, held_stages, is_from_another_release, read_stamps
-from stages.runtime.room import in_words
+from stages.runtime.disk_check import format_bytes
 from stages.runtime.workspace import RECIPE_RUNS, SET_ASIDE, Workspace
 from stages.settings.schema import Settings, load_settings
 
@@ -74,7 +74,7 @@ def plan_cleaning(workspaces: Sequence[Workspace], keep_data: bool, checkpoints:
     if checkpoints:
         groups["checkpoints that were set aside"] = set_aside
     elif set_aside:
-        size = in_words(sum(file.stat().st_size for file in set_aside))
+        size = format_bytes(sum(file.stat().st_size for file in set_aside))
         notes.append(f"Checkpoints that were set aside take {size}. --checkpoints removes them too.")
     return Cleaning([heap for heap in _weighed(groups) if heap.files], notes)
 

@@ -14,7 +14,7 @@ from scipy.special import log_expit, logit
 from sepmodels.inference.activity import FRAME_SECONDS, peaking_runs
 from sepmodels.separators.class_wise.model import Separator
 from sepmodels.separators.class_wise.presence import Presence
-from stages.held_out.trials import Trial, labelled
+from stages.held_out.selection import Cut, tag_matrix
 
 # What is expected before any label is seen: a score is a logit. The spreads say how firmly.
 CENTRE_SPREAD, CLASS_SPREAD, LOG_SLOPE_SPREAD = 1.0, 0.5, 0.35
@@ -25,18 +25,18 @@ FRAME_HOPS = 4
 EDGES, USUAL_EDGE = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0), 1.5
 
 
-def calibrate_presence(model: Separator, trials: Sequence[Trial]) -> Presence:
+def calibrate_presence(model: Separator, cuts: Sequence[Cut]) -> Presence:
     classes = model.spec.named_classes
     frame_samples = min(round(FRAME_SECONDS * model.spec.rate_hz), FRAME_HOPS * model.spec.stft.hop_samples)
     seconds = frame_samples / model.spec.rate_hz
-    scores = [trial.heard_by(model, seconds).scores()[: len(classes)] for trial in trials]
+    scores = [cut.activity(model, seconds).scores()[: len(classes)] for cut in cuts]
     peaks = np.array([each.max(axis=1) for each in scores]).reshape(-1, len(classes))
-    presence = fit_presence(peaks, labelled(trials, classes), seconds)
+    presence = fit_presence(peaks, tag_matrix(cuts, classes), seconds)
     timed = [
-        (row - threshold, _frames_of(trial, label, len(row), frame_samples))
-        for trial, rows in zip(trials, scores, strict=True)
+        (row - threshold, _frames_of(cut, label, len(row), frame_samples))
+        for cut, rows in zip(cuts, scores, strict=True)
         for label, row, threshold in zip(classes, rows, presence.thresholds, strict=True)
-        if any(span.label == label for span in trial.spans)
+        if any(span.label == label for span in cut.spans)
     ]
     edge = max(EDGES, key=lambda edge: _overlap(timed, edge)) if timed else USUAL_EDGE
     return presence.model_copy(update={"edge": edge})
@@ -48,9 +48,9 @@ def fit_presence(peaks: NDArray[np.floating], present: NDArray[np.bool_], frame_
 
     def cost(values: NDArray[np.float64]) -> float:
         log_slope, centre, own = values[0], values[1], values[2:]
-        surprise = -log_expit(signs * np.exp(log_slope) * (peaks - centre - own)).sum()
+        log_loss = -log_expit(signs * np.exp(log_slope) * (peaks - centre - own)).sum()
         priors = (log_slope / LOG_SLOPE_SPREAD) ** 2 + (centre / CENTRE_SPREAD) ** 2 + own @ own / CLASS_SPREAD**2
-        return float(surprise + priors / 2)
+        return float(log_loss + priors / 2)
 
     values = minimize(cost, np.zeros(2 + peaks.shape[1]), method="L-BFGS-B").x
     slope, offset = float(np.exp(values[0])), float(logit(LEAST_CONFIDENCE))
@@ -64,9 +64,9 @@ def fit_presence(peaks: NDArray[np.floating], present: NDArray[np.bool_], frame_
     )
 
 
-def _frames_of(trial: Trial, label: str, frames: int, frame_samples: float) -> NDArray[np.bool_]:
+def _frames_of(cut: Cut, label: str, frames: int, frame_samples: float) -> NDArray[np.bool_]:
     inside = np.zeros(frames, bool)
-    for span in trial.spans:
+    for span in cut.spans:
         if span.label == label:
             inside[int(span.onset_sample / frame_samples) : int(span.offset_sample / frame_samples) + 1] = True
     return inside

@@ -29,8 +29,8 @@ from stages.data.shard_files.addresses import ShardFile, find_shards
 from stages.data.shard_files.fields import flattened, split_of_sample, split_of_shard
 from stages.data.shard_files.reading import read_samples
 from stages.data.shard_files.samples import Sample, decode
+from stages.runtime.disk_check import require_disk_space_for_stage
 from stages.runtime.fanout import fan_out
-from stages.runtime.room import require_room_for_stage
 from stages.runtime.workspace import Workspace
 
 SAMPLED_RECORDINGS = 20
@@ -105,7 +105,7 @@ def ingest_shards(workspace: Workspace, corpus: Shards, audio: AudioOptions, see
     shards = find_shards(corpus.addresses)
     shares = {has_field: corpus.shares(shards, has_field) for has_field in (False, True)}
     reader = Reader(corpus, audio, seed, shares, corpus.class_ids())
-    print(require_room_for_stage(workspace, _copied_bytes(reader, shards)), flush=True)
+    print(require_disk_space_for_stage(workspace, _copied_bytes(reader, shards)), flush=True)
     jobs = [Job(number, shard, portable(shard.address, workspace.root)) for number, shard in enumerate(shards)]
     results = fan_out("ingest", partial(_ingest_shard, reader, workspace.work), jobs, workspace.work)
     written = [each for shards_of_job, _ in results for each in shards_of_job]

@@ -11,7 +11,7 @@ from stages.data.corpora.base import Corpus, Recording
 from stages.data.dataset.records import AudioOptions
 from stages.data.dataset.shards import stored_bytes
 from stages.data.dataset.writer import ShardPlan
-from stages.runtime.room import require_room_for_stage
+from stages.runtime.disk_check import require_disk_space_for_stage
 from stages.runtime.workspace import Workspace
 
 SAMPLED_RECORDINGS, SAMPLED_SECONDS = 20, 120
@@ -31,7 +31,7 @@ def once_they_fit(jobs: Iterable[Job], workspace: Workspace, corpus: Corpus, aud
             sample += [(rng.random(), recording) for recording in job[1]]
             sample = sorted(sample, key=lambda drawn: drawn[0])[:SAMPLED_RECORDINGS]
         size_bytes = seconds * _bytes_per_second([recording for _, recording in sample], corpus, audio)
-        print(require_room_for_stage(workspace, size_bytes), flush=True)
+        print(require_disk_space_for_stage(workspace, size_bytes), flush=True)
         waiting.seek(0)
         for _ in range(count):
             yield pickle.load(waiting)

@@ -16,8 +16,8 @@ from sepmodels.base.device import best_device
 from sepmodels.files.model_file import save_model
 from sepmodels.taggers.detectors.model import Detector, DetectorSpec
 from stages.data.dataset.reader import Clips
+from stages.runtime.disk_check import require_disk_space
 from stages.runtime.fanout import fan_out
-from stages.runtime.room import require_room
 from stages.runtime.workspace import Workspace
 
 CLIPS_PER_FILE = 100
@@ -50,7 +50,7 @@ def encode(
         clip_bytes = _vectors(detector, torch.zeros(detector.spec.clip_samples)).nbytes
         written = sum(path.stat().st_size for path in workspace.work.glob("*.npy"))
         need_bytes = clip_bytes * sum(map(len, wanted.values())) - written
-        require_room(workspace.work, need_bytes, "The encoder's vectors need")
+        require_disk_space(workspace.work, need_bytes, "The encoder's vectors need")
         save_model(detector, model)
         # A branch of the hub may have moved since an interrupted attempt.
         version = detector.spec.model_dump_json()

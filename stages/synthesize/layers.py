@@ -19,7 +19,7 @@ from stages.data.dataset.mixing import DRY, LAYERS, SOUND_SHARDS, SOUNDS, Layer
 from stages.data.dataset.records import DatasetInfo
 from stages.data.dataset.shards import Location, ShardFolder, shard_hash, write_shard
 from stages.data.dataset.sounds import SAMPLE_BYTES
-from stages.runtime.room import require_room_for_stage
+from stages.runtime.disk_check import require_disk_space_for_stage
 from stages.runtime.workspace import Workspace
 from stages.synthesize.native import gain_of
 from stages.synthesize.scenes import Placement
@@ -64,7 +64,7 @@ def write_mixed(workspace: Workspace, info: DatasetInfo, tables: dict[str, pa.Ta
     rows = {split: np.flatnonzero(clips.table["split"].to_numpy() == split) for split in {each.split for each in drawn}}
     layers = [each.layer._replace(sound=int(rows[each.split][each.layer.sound])) for each in drawn]
     files = _Files(drawn, info)
-    require_room_for_stage(workspace, files.size_bytes)
+    require_disk_space_for_stage(workspace, files.size_bytes)
 
     with atomic_folder(root / "audio") as folder:
         (shards := folder / SOUND_SHARDS).mkdir()

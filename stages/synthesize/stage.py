@@ -18,8 +18,8 @@ from stages.data.dataset.manifests import MIXED_SCHEMAS, read_manifest
 from stages.data.dataset.reader import Clips
 from stages.data.dataset.records import SPLITS, Clip, DatasetInfo, Event
 from stages.data.dataset.writer import ShardPlan, WrittenShard, assemble, label_columns, pass_through, write_clips
+from stages.runtime.disk_check import require_disk_space_for_stage
 from stages.runtime.fanout import fan_out
-from stages.runtime.room import require_room_for_stage
 from stages.runtime.workspace import Workspace
 from stages.settings.synthesis import SynthesizeOptions
 from stages.synthesize.layers import Drawn, drawn_layer, write_mixed
@@ -75,7 +75,7 @@ def _make_scenes(workspace: Workspace, info: DatasetInfo, options: SynthesizeOpt
     root, info = workspace.outputs, info.model_copy(update={"isolated": False})
     record_splits(options)
     _warn_of_shared_files(options)
-    require_room_for_stage(workspace, options.stored_bytes(info.clip_samples, len(info.classes)))
+    require_disk_space_for_stage(workspace, options.stored_bytes(info.clip_samples, len(info.classes)))
     jobs = []
     for split in SPLITS:
         if absent := [

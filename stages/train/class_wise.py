@@ -14,17 +14,17 @@ from sepmodels.separators.class_wise.model import Separator, SeparatorSpec
 from sepmodels.taggers.classifiers.model import Tagger
 from stages.data.dataset.reader import Clips, Supervision
 from stages.data.dataset.records import UNLABELLED
-from stages.fitting.feeds import FEEDS, Material
+from stages.fitting.loaders import LOADERS, TrainingData
 from stages.fitting.loop import Task
+from stages.held_out.selection import select_cuts
 from stages.held_out.thresholds import calibrate_presence
-from stages.held_out.trials import presence_trials
 from stages.runtime.lifetime import is_first_process
 from stages.runtime.workspace import Workspace
 from stages.settings.entries.separators import ClassWiseEntry
 from stages.settings.weights import announce
 from stages.tracking.tracker import Tracker
-from stages.train.judges import Judge, PairJudge, RecordingJudge
 from stages.train.nmf_size import choose_nmf_size
+from stages.train.validation_metrics import PairMetric, ProxyMetric, ValidationMetric
 
 UNCALIBRATED = "There are no validation recordings, so the confidences are the network's own."
 FROM_THE_RECORDINGS = ("network.stationarity",)
@@ -48,7 +48,7 @@ def train_class_wise(
     classes = (*info.classes, BACKGROUND) if entry.background else info.classes
     if not info.classes:
         raise WeaksepError("There are no classes yet. Name some sounds in `weaksep review`, and run again.")
-    if not len(training) and entry.objective.fed_with is Batch:
+    if not len(training) and entry.objective.batch_type is Batch:
         raise WeaksepError(f"{entry.objective.name} needs labelled recordings. Only sift learns from answers alone.")
     if len(classes) < 2:
         raise WeaksepError("One class cannot be separated from itself. Give the separator `background: true`.")
@@ -69,23 +69,34 @@ def train_class_wise(
     separator, _ = starting_separator(entry, spec, info.ontology)
 
     unlabelled = Clips(workspace.outputs, UNLABELLED, supervision)
-    material = Material(training, validation, unlabelled, entry.objective, classes, separator, options, seed)
-    feed, most = FEEDS[entry.objective.fed_with](material), options.validation_clips
-    judge: Judge | None = None
+    data = TrainingData(training, validation, unlabelled, entry.objective, classes, separator, options, seed)
+    loaders, most = LOADERS[entry.objective.batch_type](data), options.validation_clips
+    metric: ValidationMetric | None = None
     if entry.background:
-        judge = RecordingJudge(separator, validation, most, seed, feed.stationary)
+        metric = ProxyMetric(separator, validation, most, seed, loaders.stationary)
     elif not unordered:
-        judge = PairJudge(separator, validation, most, seed)
+        metric = PairMetric(separator, validation, most, seed)
     # A model with a background can be judged by its tags alone.
-    judged = judge.loss if judge and entry.objective.needs_a_judge and (judge.has_cases or entry.background) else None
+    validation_loss = (
+        metric.loss if metric and entry.objective.selects_by_metric and (metric.has_cases or entry.background) else None
+    )
     objective = entry.objective.build(separator, torch.from_numpy(training.priors(classes)), tagger)
-    fit(Task(objective, separator, feed.training, feed.validation, judged, judge.noise_db if judge and judged else 0))
-    choose_nmf_size(objective, feed.validation, tracker)
-    if is_first_process() and judge and entry.calibrate:
-        if entry.objective.needs_tempering:
-            _temper(judge, tracker)
-        separator.calibrate(presence=calibrate_presence(separator, trials := presence_trials(validation, most)))
-        print(f"Presence is calibrated on {len(trials)} validation recordings." if trials else UNCALIBRATED)
+    fit(
+        Task(
+            objective,
+            separator,
+            loaders.training,
+            loaders.validation,
+            validation_loss,
+            metric.noise_db if metric and validation_loss else 0,
+        )
+    )
+    choose_nmf_size(objective, loaders.validation, tracker)
+    if is_first_process() and metric and entry.calibrate:
+        if entry.objective.needs_temperature_scaling:
+            _scale_temperature(metric, tracker)
+        separator.calibrate(presence=calibrate_presence(separator, cuts := select_cuts(validation, most)))
+        print(f"Presence is calibrated on {len(cuts)} validation recordings." if cuts else UNCALIBRATED)
     return separator
 
 
@@ -105,10 +116,10 @@ def starting_separator(
     return separator, kept
 
 
-def _temper(judge: Judge, tracker: Tracker) -> None:
-    if not judge.has_cases:
-        print(f"Masks stay uncalibrated: there are only {judge.cases}.")
+def _scale_temperature(metric: ValidationMetric, tracker: Tracker) -> None:
+    if not metric.has_cases:
+        print(f"Masks stay uncalibrated: there are only {metric.cases}.")
         return
-    gain, sharpness = judge.sharpen(), judge.separator.spec.sharpness
-    tracker.log_metrics({"sharpness": sharpness, judge.metric: gain})
-    print(f"Sharpness {sharpness} gains {gain:.2f} dB on {judge.cases}.")
+    gain, sharpness = metric.sharpen(), metric.separator.spec.sharpness
+    tracker.log_metrics({"sharpness": sharpness, metric.name: gain})
+    print(f"Sharpness {sharpness} gains {gain:.2f} dB on {metric.cases}.")

@@ -15,7 +15,7 @@ PYPI_BUILD = ["sm_75", "sm_80", "sm_86", "sm_90", "sm_100", "sm_120"]
 
 def device_finding(folder):
     (finding,) = (each for each in examine(Workspace(folder)) if each.subject == "device")
-    return f"{finding.verdict}: {finding.text}"
+    return f"{finding.status}: {finding.text}"
 
 
 @pytest.mark.parametrize("precision", ["bf16-mixed", "16-mixed"])

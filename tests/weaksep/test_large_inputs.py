@@ -10,7 +10,7 @@ import torch
 
 from sepmodels.base.errors import WeaksepError
 from sepmodels.inference import buffers, estimates
-from sepmodels.inference.allowance import ALWAYS, Allowance
+from sepmodels.inference.label_mask import ALWAYS, LabelMask
 from sepmodels.inference.streaming import cut, separate_array, separate_chunks
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from tests.support.sounds import noise, write
@@ -40,15 +40,15 @@ def free_bytes(monkeypatch):
 def test_stems_made_piece_by_piece_from_a_file_equal_those_made_at_once(separator, monkeypatch, kind, rate):
     model = spotter() if kind in ("spotter", "labelled") else separator
     model.spec = model.spec.model_copy(update={"ordered": kind != "unordered"})
-    allowance = Allowance([[(0.4, 0.5)], [], [ALWAYS]], True) if kind == "labelled" else None
+    label_mask = LabelMask([[(0.4, 0.5)], [], [ALWAYS]], True) if kind == "labelled" else None
     audio = (noise(int(1.1 * rate), 3) + np.float32([0, 0.3, 0])).T
-    at_once = separate_array(model, audio, rate, allowance)
+    at_once = separate_array(model, audio, rate, label_mask)
     for module in (buffers, estimates):
         monkeypatch.setattr(module, "PIECE_SAMPLES", 9000)
     monkeypatch.setattr(buffers, "IN_MEMORY_SAMPLES", 3000)
     monkeypatch.setattr(estimates, "MASK_PIECE_VALUES", 9000)
     monkeypatch.setattr(estimates, "KEPT_MASK_VALUES", 0)
-    parts = list(separate_chunks(model, cut(model, None, np.array_split(audio, 40, axis=1), rate, allowance)))
+    parts = list(separate_chunks(model, cut(model, None, np.array_split(audio, 40, axis=1), rate, label_mask)))
     assert any(part.start for part in parts)
     assert not parts[0].chunk.audio.flags.writeable
     assert [part.is_last for part in parts] == [False] * (len(parts) - 1) + [True]

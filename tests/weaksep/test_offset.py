@@ -10,8 +10,8 @@ from tests.support.query_models import make_query_separator
 from tests.support.sounds import noise, tone, write
 from weaksep.models import SHIPPED
 from weaksep.separation.batch import separate_files
-from weaksep.separation.hearing import heard_blocks
 from weaksep.separation.request import Request
+from weaksep.separation.tagger_input import tagger_blocks
 
 
 def altered(**changes):
@@ -58,5 +58,5 @@ def test_noise_rumble_and_clicks_are_no_offset():
 
 def test_detectors_hear_no_offset_even_at_the_ends(tmp_path):
     sources = [write(tmp_path / f"{offset}.wav", tone(700, rate=44100) + offset, 44100) for offset in (0, 0.5)]
-    clean, shifted = (np.concatenate(list(heard_blocks(open_audio(path), 16000))) for path in sources)
+    clean, shifted = (np.concatenate(list(tagger_blocks(open_audio(path), 16000))) for path in sources)
     np.testing.assert_allclose(shifted, clean, atol=1e-4)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Abort, Option, confirm
 
-from stages.runtime.room import in_words
+from stages.runtime.disk_check import format_bytes
 from stages.runtime.workspace import Workspace
 
 
@@ -35,10 +35,10 @@ def clean(
                 locks.enter_context(stage_lock(workspace, lock.stem.removeprefix("."), patience_seconds=0))
         heaps, notes = plan_cleaning(workspaces, keep_data, checkpoints)
         for heap in heaps:
-            print(f"{in_words(heap.size_bytes):>8}  {heap.title}")
-        total = in_words(sum(heap.size_bytes for heap in heaps))
-        verdict = f"This frees {total}. Models, {'other ' * checkpoints}checkpoints, reports and records stay."
-        print(*notes, verdict if heaps else "There is nothing to free.", sep="\n")
+            print(f"{format_bytes(heap.size_bytes):>8}  {heap.title}")
+        total = format_bytes(sum(heap.size_bytes for heap in heaps))
+        conclusion = f"This frees {total}. Models, {'other ' * checkpoints}checkpoints, reports and records stay."
+        print(*notes, conclusion if heaps else "There is nothing to free.", sep="\n")
         if not heaps or dry_run:
             return
         if not (yes or _agreed()):

@@ -23,7 +23,7 @@ def doctor() -> None:
 
     healthy = True
     for finding in examine(Workspace.find(or_here=True)):
-        print(f"{finding.verdict:8}{finding.subject}: {finding.text}", flush=True)
-        healthy &= finding.verdict != "PROBLEM"
+        print(f"{finding.status:8}{finding.subject}: {finding.text}", flush=True)
+        healthy &= finding.status != "PROBLEM"
     if not healthy:
         raise Exit(1)

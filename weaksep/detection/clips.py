@@ -18,7 +18,7 @@ from sepmodels.base.samples import Samples
 from sepmodels.inference.streaming import Splitter
 from stages.runtime.progress import progress
 from weaksep.detection.excerpts import collect_stems, context_samples, within
-from weaksep.detection.season import Detection, Season
+from weaksep.detection.season import Occurrence, Season
 from weaksep.detection.tables import COLUMNS, detection_row, write_table
 
 CLIPS_TABLE = "clips.csv"
@@ -29,7 +29,7 @@ MARGIN_SHARE = 0.4
 
 
 class Clip(NamedTuple):
-    detection: Detection
+    detection: Occurrence
     rate_hz: int
     start_seconds: float
     recorded: Samples
@@ -46,9 +46,9 @@ class _Pieces:
         self.pieces.append(np.stack([stem[:, inside] + rest[:, inside], stem[:, inside]]))
 
 
-def cut_out(model: Splitter, detections: Iterable[Detection], longest_seconds: float, title: str) -> Iterator[Clip]:
+def cut_out(model: Splitter, detections: Iterable[Occurrence], longest_seconds: float, title: str) -> Iterator[Clip]:
     """Each file is read once. Of a longer event, the clip holds the stretch around its loudest moment."""
-    by_path: dict[Path, list[Detection]] = defaultdict(list)
+    by_path: dict[Path, list[Occurrence]] = defaultdict(list)
     for detection in detections:
         by_path[detection.recording.path].append(detection)
     with progress(title) as advance:
@@ -64,14 +64,14 @@ def cut_out(model: Splitter, detections: Iterable[Detection], longest_seconds: f
                 print(f"Warning: no {title} could be cut from {own[0].recording.file}. {error}", file=sys.stderr)
 
 
-def clip_key(season: Season, detection: Detection) -> str:
+def clip_key(season: Season, detection: Occurrence) -> str:
     """What a clip is made from."""
     recording, event = detection
     parts = season.store.model_digest, recording.file, recording.stamp, event.label, event.onset_seconds
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
-def name_clips(season: Season, most_per_class: int) -> dict[Detection, list[str]]:
+def name_clips(season: Season, most_per_class: int) -> dict[Occurrence, list[str]]:
     """The most confident detections of each class, each with the names of its two files."""
     chosen = [detection for _, own in sorted(season.ranked(most_per_class).items()) for detection in own]
     stems = distinct(
@@ -83,7 +83,7 @@ def name_clips(season: Season, most_per_class: int) -> dict[Detection, list[str]
 
 
 def write_clips(
-    model: Splitter, folder: Path, names: Mapping[Detection, list[str]], earlier: Mapping[Detection, list[Path]]
+    model: Splitter, folder: Path, names: Mapping[Occurrence, list[str]], earlier: Mapping[Occurrence, list[Path]]
 ) -> None:
     """Clips that an `earlier` call made are taken over."""
     for detection, paths in earlier.items():
@@ -97,7 +97,7 @@ def write_clips(
     write_table(folder / CLIPS_TABLE, (*COLUMNS, *KINDS), rows)
 
 
-def _span(model: Splitter, rate_hz: int, detection: Detection, longest_seconds: float) -> range:
+def _span(model: Splitter, rate_hz: int, detection: Occurrence, longest_seconds: float) -> range:
     onset, offset, _, _, measures = detection.event
     if offset - onset > longest_seconds:
         centred = (measures.loudest_seconds if measures else onset) - longest_seconds / 2

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from weaksep.detection.clock import later
-from weaksep.detection.season import Detection, Season
+from weaksep.detection.season import Occurrence, Season
 
 # Rounding must not give a recording a sliver of the next hour.
 SHORTEST_SECONDS = 1e-4
@@ -31,7 +31,7 @@ class Counts:
             for moment, length in _by_hour(start.moment, result.seconds) if start else [(None, result.seconds)]:
                 seconds[_hour(site, moment)] += length
             for event in result.events:
-                self.detections[event.label][hour := _hour(site, Detection(recording, event).moment)] += 1
+                self.detections[event.label][hour := _hour(site, Occurrence(recording, event).moment)] += 1
                 seconds[hour] += 0
         in_order = sorted(seconds, key=lambda hour: (hour.site, hour.day or date.max, hour.hour or 0))
         self.seconds = {hour: seconds[hour] for hour in in_order}

@@ -14,7 +14,7 @@ from weaksep.detection.recordings import Recording
 from weaksep.detection.store import Store
 
 
-class Detection(NamedTuple):
+class Occurrence(NamedTuple):
     recording: Recording
     event: Event
 
@@ -39,14 +39,14 @@ class Season:
             result = None if recording.file in self.problems else self.store.result(recording)
             yield recording, result and result._replace(events=list(filter(self.threshold.passes, result.events)))
 
-    def detections(self) -> Iterator[Detection]:
+    def detections(self) -> Iterator[Occurrence]:
         for recording, result in self.results():
             for event in result.events if result else ():
-                yield Detection(recording, event)
+                yield Occurrence(recording, event)
 
-    def ranked(self, most: int, doubtful: bool = False) -> dict[str, list[Detection]]:
+    def ranked(self, most: int, doubtful: bool = False) -> dict[str, list[Occurrence]]:
         """Each class's most confident detections, or its most doubtful, from the most extreme on."""
-        heaps: dict[str, list[tuple[float, int, Detection]]] = defaultdict(list)
+        heaps: dict[str, list[tuple[float, int, Occurrence]]] = defaultdict(list)
         for order, detection in zip(count(0, -1), self.detections(), strict=False):
             heap, confidence = heaps[detection.event.label], detection.event.confidence
             heapq.heappush(heap, (-confidence if doubtful else confidence, order, detection))

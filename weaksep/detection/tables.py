@@ -13,7 +13,7 @@ from sepio.audio import printable
 from stages.tracking.dvc_files import spreadsheet_text
 from weaksep.detection.counts import Counts
 from weaksep.detection.events import Event
-from weaksep.detection.season import Detection, Season
+from weaksep.detection.season import Occurrence, Season
 from weaksep.separation.event_files import RAVEN_COLUMNS, raven_row, write_tab_separated
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def event_row(event: Event) -> Row:
     return event.label, *numbers, *(event.measures[:4] if event.measures else [None] * 4)
 
 
-def detection_row(detection: Detection) -> Row:
+def detection_row(detection: Occurrence) -> Row:
     recording = detection.recording
     return recording.file, recording.site.name, detection.moment, *event_row(detection.event)
 
@@ -84,7 +84,7 @@ def write_selections(path: Path, season: Season, highest_hz: float) -> None:
                     printable(str(recording.path)),
                     f"{onset:.3f}",
                     spreadsheet_text(recording.site.name),
-                    _text(Detection(recording, event).moment) or "",
+                    _text(Occurrence(recording, event).moment) or "",
                 )
             before += result.seconds
 

@@ -19,12 +19,12 @@ from sepmodels.base.errors import WeaksepError
 from sepmodels.inference.activity import detect_events
 from sepmodels.separators.class_wise.model import Separator
 from stages.data.corpora.answered import answered_path
-from stages.data.dataset.joined import Joined, joined_recordings
 from stages.data.dataset.manifests import MANIFEST
 from stages.data.dataset.reader import Clips
+from stages.data.dataset.recordings import StoredRecording, stored_recordings
 from stages.data.dataset.records import STORED_SPLITS, UNLABELLED
 from stages.data.locations import remote_for
-from stages.evaluate.recordings.review import MISTAKES_FILE
+from stages.evaluate.recordings.summary import MISTAKES_FILE
 from stages.runtime.owned_folder import read_record
 from stages.runtime.progress import progress
 from stages.runtime.workspace import Workspace
@@ -75,11 +75,13 @@ def own_recordings(workspace: Workspace, audio: Path, model: Separator | None, m
     """Those that the last run ingested. `audio` is their folder."""
     if not (workspace.outputs / "audio" / MANIFEST).is_file():
         raise WeaksepError("The recordings have not been read yet. Do that with `weaksep run`.")
-    splits = {split: joined_recordings(Clips(workspace.outputs, split, "frame_labels")) for split in STORED_SPLITS}
+    splits = {split: stored_recordings(Clips(workspace.outputs, split, "frame_labels")) for split in STORED_SPLITS}
     # A recording whose end is held out counts as a training recording.
     split_of = {each.file: split for split, own in reversed(splits.items()) for each in own}
     labelled = Counter(
-        label for tags, spans in map(Joined.labels, splits["train"]) for label in tags | {each[0] for each in spans}
+        label
+        for tags, spans in map(StoredRecording.labels, splits["train"])
+        for label in tags | {each[0] for each in spans}
     )
     collection = Collection({file: answered_path(file, audio, workspace.root) for file in split_of}, split_of, labelled)
     if model and model_file:
@@ -139,7 +141,7 @@ def _mistakes(path: Path, files: Mapping[str, Split]) -> Iterator[Item]:
             yield Item(file, *span, as_written(row["label"]), float(row["confidence"]), row["problem"])
 
 
-def _detections(workspace: Workspace, model: Separator, recordings: list[Joined]) -> list[Item]:
+def _detections(workspace: Workspace, model: Separator, recordings: list[StoredRecording]) -> list[Item]:
     """Down to the most doubtful. Those of the last model and audio are kept."""
     manifest = hashlib.sha256((workspace.outputs / "audio" / MANIFEST).read_bytes()).hexdigest()
     path, made_from = workspace.state / "review.parquet", {b"made_from": f"{manifest} {model_digest(model)}".encode()}

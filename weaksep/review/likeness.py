@@ -9,13 +9,13 @@ from sklearn.cluster import KMeans
 from sepmodels.base.samples import Samples
 from sepmodels.dsp.floor import excess, noise_floor, salience
 from sepmodels.dsp.stft import StftOptions
-from stages.analyse.analysis import BANDS, labelled_stretches
+from stages.analyse.analysis import BANDS, analysed_cuts
 from stages.analyse.descriptors import CELL_FRAMES, standardised
-from stages.analyse.events import describe_span
+from stages.analyse.features import FeatureExtractor
+from stages.analyse.proposals import describe_span
 from stages.analyse.stage import ANALYSED
-from stages.analyse.stretches import FeatureExtractor
-from stages.data.dataset.joined import joined_recordings
 from stages.data.dataset.reader import Clips
+from stages.data.dataset.recordings import stored_recordings
 from stages.runtime.workspace import Workspace
 from weaksep.review.collection import Item
 
@@ -34,12 +34,12 @@ class Candidates:
     def __init__(self, workspace: Workspace, stft: StftOptions) -> None:
         self._extractor, found = FeatureExtractor(stft, BANDS), []
         for split in ANALYSED:
-            recordings = joined_recordings(clips := Clips(workspace.outputs, split, "clip_labels"))
+            recordings = stored_recordings(clips := Clips(workspace.outputs, split, "clip_labels"))
             self.rate_hz, cell = clips.info.rate_hz, CELL_FRAMES * stft.hop_samples
-            for stretch in labelled_stretches(workspace.outputs, split, recordings, self._extractor):
+            for stretch in analysed_cuts(workspace.outputs, split, recordings, self._extractor):
                 recording = recordings[stretch.recording]
                 start = recording.start_sample + stretch.first_sample
-                for event in stretch.events:
+                for event in stretch.proposals:
                     samples = (start + min(cell * each, stretch.samples) for each in event[:2])
                     onset, offset = (round(each / self.rate_hz, 3) for each in samples)
                     found += [(event, Item(recording.file, onset, offset))] * (onset < offset)

@@ -114,7 +114,7 @@ class _Call:
         scratch = next(path for path in (self._out, *self._out.absolute().parents) if path.is_dir())
         for job in jobs:
             source, planned = job.source, job.planned
-            chunks = cut(planned.splitter, job, source.blocks(), source.rate_hz, planned.allowance, scratch)
+            chunks = cut(planned.splitter, job, source.blocks(), source.rate_hz, planned.label_mask, scratch)
             try:
                 yield from takewhile(lambda chunk: not chunk.owner.has_failed, chunks)
             except (WeaksepError, OSError) as error:

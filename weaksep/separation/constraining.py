@@ -9,7 +9,7 @@ from sepio.labels.records import LabelRow
 from sepio.labels.values import class_key
 from sepmodels.base.classes import BACKGROUND
 from sepmodels.base.errors import WeaksepError, suggest
-from sepmodels.inference.allowance import ALWAYS, Allowance, Span
+from sepmodels.inference.label_mask import ALWAYS, Interval, LabelMask
 from sepmodels.inference.streaming import Splitter
 from sepmodels.separators.class_wise.model import Separator
 from sepmodels.separators.query.querying import Querying, Target, named_target
@@ -40,19 +40,19 @@ class Constraint(ABC):
                 raise WeaksepError(f"The model has none of the labels' classes, such as '{lacking[0]}'. {remedy}")
             print(f"The model lacks these classes, which get no stem: {some(lacking)}. {remedy}", file=sys.stderr)
 
-    def apply(self, rows: Sequence[LabelRow]) -> tuple[Splitter, Allowance, set[str]]:
+    def apply(self, rows: Sequence[LabelRow]) -> tuple[Splitter, LabelMask, set[str]]:
         """Also gives the outputs that the labels name."""
-        timed: dict[str, list[Span]] = {row.label: [] for row in rows if class_key(row.label) != BACKGROUND}
+        timed: dict[str, list[Interval]] = {row.label: [] for row in rows if class_key(row.label) != BACKGROUND}
         for row in rows:
             if row.label in timed and row.onset_seconds is not None:
                 timed[row.label].append((row.onset_seconds, row.offset_seconds or row.onset_seconds))
-        spans: dict[str, list[Span]] = defaultdict(list, {BACKGROUND: [ALWAYS]})
+        spans: dict[str, list[Interval]] = defaultdict(list, {BACKGROUND: [ALWAYS]})
         for label, times in timed.items():
             for output in self.outputs(label) or ():
                 spans[output] += times or [ALWAYS]
         splitter = self.splitter(timed)
-        allowance = Allowance([spans.get(output, ()) for output in splitter.spec.classes], self.shares_out(timed))
-        return splitter, allowance, set(spans)
+        label_mask = LabelMask([spans.get(output, ()) for output in splitter.spec.classes], self.shares_out(timed))
+        return splitter, label_mask, set(spans)
 
 
 class ClassWiseConstraint(Constraint):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sepio.audio import AudioFile
 from sepmodels.base.errors import WeaksepError
-from stages.runtime.room import UNCHECKED_VARIABLE, in_words
+from stages.runtime.disk_check import UNCHECKED_VARIABLE, format_bytes
 from weaksep.separation.audio_files import Block
 
 FLOAT_BYTES = 4
@@ -25,8 +25,8 @@ def require_space(place: Path, need_bytes: float, subject: str, written_bytes: i
     free_bytes = shutil.disk_usage(existing).free + written_bytes
     if need_bytes > free_bytes and not os.environ.get(UNCHECKED_VARIABLE):
         raise WeaksepError(
-            f"{subject} {in_words(need_bytes)} of disk, and {in_words(free_bytes)} is free. Free some, choose an "
-            "--out on another disk, or write less, as with --only CLASS or --format flac. "
+            f"{subject} {format_bytes(need_bytes)} of disk, and {format_bytes(free_bytes)} is free. Free some, "
+            "choose an --out on another disk, or write less, as with --only CLASS or --format flac. "
             f"{UNCHECKED_VARIABLE}=1 goes on regardless."
         )
 

@@ -16,7 +16,7 @@ from sepmodels.separators.query.querying import DETECTION_THRESHOLD
 from sepmodels.taggers.detectors.model import Detector
 from stages.data.corpora.cutting import cut_clips
 from weaksep.separation.event_files import TimedEvent, timed_events
-from weaksep.separation.hearing import heard_blocks
+from weaksep.separation.tagger_input import tagger_blocks
 
 STEP_SECONDS = 0.05
 
@@ -50,7 +50,7 @@ def _from_scores(detector: Detector, source: AudioFile, threshold: float) -> lis
         return block
 
     pieces, position = [], 0
-    for start, clip in cut_clips(map(counted, heard_blocks(source, spec.rate_hz)), spec.clip_samples):
+    for start, clip in cut_clips(map(counted, tagger_blocks(source, spec.rate_hz)), spec.clip_samples):
         moments = np.arange(position, min(start + len(clip), sum(lengths)), step)
         scores = detector.frame_scores(torch.from_numpy(clip)[None])[0].numpy()
         pieces.append(scores[:, (moments - start) // spec.hop_samples] * clip.any())

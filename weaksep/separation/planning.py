@@ -14,8 +14,8 @@ from sepio.labels.records import LabelRow
 from sepmodels.base.classes import BACKGROUND, Node
 from sepmodels.base.errors import WeaksepError
 from sepmodels.files.model_file import AnySeparator
-from sepmodels.inference.allowance import Allowance
 from sepmodels.inference.gating import Gated
+from sepmodels.inference.label_mask import LabelMask
 from sepmodels.inference.streaming import Splitter
 from sepmodels.separators.query.model import QuerySeparator
 from sepmodels.separators.query.querying import (
@@ -28,9 +28,9 @@ from sepmodels.separators.query.querying import (
 )
 from stages.data.corpora.cutting import cut_clips
 from weaksep.separation.constraining import ClassWiseConstraint, Constraint, QueryConstraint
-from weaksep.separation.hearing import heard_blocks
 from weaksep.separation.known import Known
 from weaksep.separation.request import Outputs, Request
+from weaksep.separation.tagger_input import tagger_blocks
 
 LIKE = "like"
 
@@ -38,7 +38,7 @@ LIKE = "like"
 class Planned(NamedTuple):
     splitter: Splitter
     outputs: Outputs
-    allowance: Allowance | None = None
+    label_mask: LabelMask | None = None
     labels: Sequence[LabelRow] = ()
     note: str = ""
     """For the user."""
@@ -101,8 +101,8 @@ def _fixed(
     def plan(source: AudioFile) -> Planned:
         if not constraint or (rows := known.get(source.path)) is None:
             return unlabelled
-        asked, allowance, named = constraint.apply(rows)
-        return Planned(asked, Outputs(asked.spec.classes, request, named, nodes), allowance, rows)
+        asked, label_mask, named = constraint.apply(rows)
+        return Planned(asked, Outputs(asked.spec.classes, request, named, nodes), label_mask, rows)
 
     return plan
 
@@ -118,7 +118,7 @@ def _by_level(model: QuerySeparator, request: Request, level: int) -> Plan:
     def plan(source: AudioFile) -> Planned:
         pieces = (
             torch.from_numpy(clip)
-            for _, clip in cut_clips(heard_blocks(source, model.spec.rate_hz), model.spec.clip_samples)
+            for _, clip in cut_clips(tagger_blocks(source, model.spec.rate_hz), model.spec.clip_samples)
         )
         active = nodes if request.every_class else active_nodes(model, pieces, nodes, threshold)
         nothing = f"Nothing at level {level} was detected in {source.path}. A lower --threshold finds more."
@@ -136,7 +136,7 @@ def _examples(model: QuerySeparator, request: Request) -> Iterator[Tensor]:
         if not (paths := find_audio(given) if given.is_dir() else [given]):
             raise WeaksepError(f"{given} holds no audio files. Give --like recordings of the sound that you want.")
         for path in paths:
-            audio = np.concatenate(list(heard_blocks(open_audio(path), model.spec.rate_hz)))
+            audio = np.concatenate(list(tagger_blocks(open_audio(path), model.spec.rate_hz)))
             if not audio.any():
                 raise WeaksepError(f"{path} is silent. Give --like recordings of the sound that you want.")
             yield torch.from_numpy(audio)

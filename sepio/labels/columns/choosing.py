@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from sepio.labels.columns.classes import Classes, choose_classes, choose_genus
 from sepio.labels.columns.pool import Column, Pool
 from sepio.labels.columns.recordings import ask_for_file, choose_file, choose_folder, choose_source
+from sepio.labels.columns.review_status import choose_confidence, choose_presence
 from sepio.labels.columns.times import Times, ask_for_times, choose_times, choose_unit
-from sepio.labels.columns.verdicts import choose_confidence, choose_presence
 
 LABEL_MEANINGS = {"names": "label", "ticks": "a class each", "scores": "a class's scores each"}
 
@@ -54,15 +54,15 @@ def choose_columns(pool: Pool) -> Columns:
         source = pool.take("source", choose_source(pool, file, classes.columns if named else [], split))
     if named and not options.confidence_column:
         confidence = pool.take("confidence", choose_confidence(pool))
-    verdicts = [presence] if presence else []
+    statuses = [presence] if presence else []
     if named and not options.presence_column:
-        verdicts = pool.taken["presence"] = choose_presence(pool, bool(confidence))
+        statuses = pool.taken["presence"] = choose_presence(pool, bool(confidence))
 
     if not file:
         ask_for_file(pool, timed=bool(times))
     elif not times:
         ask_for_times(pool, file)
-    return Columns(file, folder, classes, genus, times, file_offset, unit, verdicts, confidence, split, source)
+    return Columns(file, folder, classes, genus, times, file_offset, unit, statuses, confidence, split, source)
 
 
 def _given(pool: Pool, meaning: str, name: str | None) -> Column | None:

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from sepio.labels.columns.pool import Column, Pool, listed
-from sepio.labels.columns.verdicts import is_review
+from sepio.labels.columns.review_status import is_review
 from sepio.labels.values import class_key, is_unknown, parse_number, parse_tick
 from sepmodels.base.errors import WeaksepError
 

@@ -69,14 +69,14 @@ class ObjectiveTraits(Options):
 class SeparatorObjectiveOptions(ObjectiveTraits, ABC):
     """An objective for a class-wise separator."""
 
-    fed_with: ClassVar[type] = Batch
-    """The type of its batches. `stages.fitting.feeds` lists what makes each."""
+    batch_type: ClassVar[type] = Batch
+    """The type of its batches. `stages.fitting.loaders` lists what makes each."""
     networks: ClassVar[tuple[str, ...]] = ()
     """The only networks that it can train. Empty for any."""
     needs_background: ClassVar[bool] = False
-    needs_a_judge: ClassVar[bool] = False
+    selects_by_metric: ClassVar[bool] = False
     """Whether the loss says too little about separation to choose a checkpoint by."""
-    needs_tempering: ClassVar[bool] = True
+    needs_temperature_scaling: ClassVar[bool] = True
     """Whether its masks may come out too sharp or too soft, so that a factor on their logits is worth choosing."""
 
     @property

@@ -33,7 +33,7 @@ BACKGROUND_RANGE_DB = 20.0
 class RemixOptions(SeparatorObjectiveOptions):
     learns_from = ("frame_labels", "clip_labels")
     has_fixed_loss = False
-    needs_a_judge = True
+    selects_by_metric = True
 
     name: Literal["remix"] = "remix"
     """A teacher separates real clips under their labels, and a student learns from new mixtures of its estimates. It

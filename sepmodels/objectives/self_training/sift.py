@@ -27,14 +27,14 @@ SI_SDR_FLOOR_DB = -20.0
 
 class SiftOptions(SiftSettings, SeparatorObjectiveOptions):
     learns_from = ("frame_labels", "clip_labels")
-    fed_with = Windows
+    batch_type = Windows
     networks = ("spotter",)
     needs_background = True
     has_fixed_loss = False
-    needs_a_judge = True
+    selects_by_metric = True
     always_balanced = True
     # Softer masks would only let the noise back into the stems of faint calls.
-    needs_tempering = False
+    needs_temperature_scaling = False
 
     name: Literal["sift"] = "sift"
     """Finds sparse calls in whole recordings, and learns from new mixtures of them. For your own recordings."""

@@ -11,8 +11,8 @@ from sepmodels.base.classes import Node
 from sepmodels.base.options import Options
 from sepmodels.dsp.mel import LogMel, LogMelOptions
 from sepmodels.dsp.stft import peak
-from sepmodels.taggers.detectors.networks.detection import Detection
 from sepmodels.taggers.detectors.networks.htsat import HtsatOptions
+from sepmodels.taggers.detectors.networks.output import DetectorOutput
 from sepmodels.taggers.detectors.networks.panns import PannsOptions
 from sepmodels.taggers.hub.networks import HubClassifierSpec, HubEncoderSpec
 from sepmodels.taggers.hub.windows import scores_at
@@ -68,8 +68,8 @@ class Detector(nn.Module):
         audio = audio / peak(audio) if self.spec.peak_normalised else audio
         return self.norm(self.log_mel(audio)) if self.spec.log_mel else audio
 
-    def forward(self, audio: Tensor) -> Detection:
-        return Detection(*(output.float() for output in self.network(self.features(audio))))
+    def forward(self, audio: Tensor) -> DetectorOutput:
+        return DetectorOutput(*(output.float() for output in self.network(self.features(audio))))
 
     def logits_and_targets(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """Both (batch, class, 1)."""

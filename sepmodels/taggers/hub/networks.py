@@ -1,10 +1,10 @@
-"""Networks around a pretrained model: waveforms (batch, sample) -> `Detection`, with a frame for each window."""
+"""Networks around a pretrained model: waveforms (batch, sample) -> `DetectorOutput`, with a frame for each window."""
 
 import torch
 from torch import Tensor, nn
 
 from sepmodels.base.options import Options
-from sepmodels.taggers.detectors.networks.detection import Detection, linear_softmax
+from sepmodels.taggers.detectors.networks.output import DetectorOutput, linear_softmax
 from sepmodels.taggers.hub.backbone import ClassifierBackbone, EncoderBackbone
 from sepmodels.taggers.hub.library import parse_config, parse_extractor, transformers
 from sepmodels.taggers.hub.options import HubClassifierOptions, HubEncoderOptions
@@ -57,14 +57,14 @@ class HubClassifier(nn.Module):
         self._softmax = spec.activation == "softmax" or (spec.activation == "auto" and single_label)
         self.register_buffer("membership", torch.eye(classes, config.num_labels, dtype=torch.bool))
 
-    def forward(self, audio: Tensor) -> Detection:
+    def forward(self, audio: Tensor) -> DetectorOutput:
         vectors = self.backbone(audio)
         by_label = self.backbone.last_layer(vectors).float()
         if self._softmax:
             by_label = by_label.softmax(dim=-1).logit(1e-6)
         # (batch, class, window)
         logits = torch.where(self.membership, by_label[:, :, None], -torch.inf).amax(dim=-1).transpose(1, 2)
-        return Detection(logits.amax(dim=2), logits, vectors.mean(dim=1))
+        return DetectorOutput(logits.amax(dim=2), logits, vectors.mean(dim=1))
 
 
 class HubEncoder(nn.Module):
@@ -76,7 +76,7 @@ class HubEncoder(nn.Module):
         self.backbone = EncoderBackbone(model, extractor, spec, rate_hz)
         self.head = Head(spec.architecture.features, spec.units, classes, spec.dropout)
 
-    def forward(self, audio: Tensor) -> Detection:
+    def forward(self, audio: Tensor) -> DetectorOutput:
         return self.head(self.backbone(audio))
 
 
@@ -99,8 +99,8 @@ class Head(nn.Module):
         self.mean.copy_(vectors.mean(dim=0))
         self.deviation.copy_(vectors.std(dim=0, correction=0).clamp_min(1e-5))
 
-    def forward(self, vectors: Tensor) -> Detection:
+    def forward(self, vectors: Tensor) -> DetectorOutput:
         """(batch, window, feature)"""
         hidden = self.embed((vectors - self.mean) / self.deviation)
         logits = self.classify(hidden).transpose(1, 2)
-        return Detection(linear_softmax(logits), logits, hidden.mean(dim=1))
+        return DetectorOutput(linear_softmax(logits), logits, hidden.mean(dim=1))

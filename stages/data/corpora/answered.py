@@ -11,7 +11,7 @@ from sepio.labels.values import class_key
 from sepmodels.base.classes import BACKGROUND
 from stages.data.corpora.base import Label, Recording
 from stages.data.corpora.inspection import Inspected
-from stages.data.corpora.listening import Sound, listen
+from stages.data.corpora.probing import AudioInfo, probe_files
 from stages.data.corpora.split_history import SplitHistory, is_held_out
 from stages.data.corpora.survey import Survey
 from stages.data.dataset.records import UNLABELLED
@@ -32,7 +32,7 @@ def apply_answers(
     """Amend the survey's labels, add what it lacks of the answered recordings, and keep the answers in it."""
     ingested = {printable(each.file) for each in (*survey.recordings, *survey.unlabelled)}
     paths = {each.file: answered_path(each.file, audio, Path()) for each in given if each.file not in ingested}
-    sounds = dict(zip(paths, listen(list(paths.values())), strict=True))
+    sounds = dict(zip(paths, probe_files(list(paths.values())), strict=True))
     if lost := [file for file, sound in sounds.items() if sound.fault]:
         survey.warnings.append(
             f"The answers on {first_few(lost)} are not used, since the audio cannot be read. Put it back in its place."
@@ -74,7 +74,7 @@ def _by_class(answers: Sequence[Answer], classes: Collection[str]) -> list[Answe
     return [answer for answer in standing(spread) if answer.reply != "unsure"]
 
 
-def _excerpts(path: Path, file: str, sound: Sound, answers: Sequence[Answer]) -> Iterator[Recording]:
+def _excerpts(path: Path, file: str, sound: AudioInfo, answers: Sequence[Answer]) -> Iterator[Recording]:
     spans: list[tuple[float, float]] = []
     for onset, offset in sorted((each.onset_seconds, each.offset_seconds) for each in answers):
         start, stop = max(onset - CONTEXT_SECONDS, 0), min(offset + CONTEXT_SECONDS, sound.seconds)

@@ -10,8 +10,8 @@ from sepio.labels.values import class_key
 from sepmodels.base.classes import BACKGROUND
 from sepmodels.base.errors import WeaksepError
 from stages.data.corpora.base import Label, Recording
-from stages.data.corpora.listening import Sound, listen
 from stages.data.corpora.matching import match_labels
+from stages.data.corpora.probing import AudioInfo, probe_files
 from stages.data.corpora.survey import Survey
 
 # Label times are rounded, and codecs pad.
@@ -22,7 +22,7 @@ POINT_LABEL_SECONDS = 0.5
 class Inspected(NamedTuple):
     recording: Recording
     rows: list[LabelRow]
-    sound: Sound
+    sound: AudioInfo
     unknown: Sequence[tuple[float, float]] = ()
     """The start and end of each stretch that is neither a class nor background."""
 
@@ -39,7 +39,7 @@ def inspect(folder: Path, rows: Sequence[LabelRow], survey: Survey, faults: list
     matched = match_labels(folder, files, rows, survey, faults)
     rows_of = {file: own for file, own in matched.items() if not all(row.unknown for row in own)}
     survey.unmentioned = [file for file in files if file not in rows_of]
-    sounds = listen([folder / file for file in rows_of])
+    sounds = probe_files([folder / file for file in rows_of])
     usable = []
     for (file, every_row), sound in zip(rows_of.items(), sounds, strict=True):
         own_rows, place = [row for row in every_row if not row.unknown], every_row[0].place

@@ -11,7 +11,7 @@ from sepio.audio import first_few
 from sepio.labels.records import Split
 from stages.data.corpora.base import Recording
 from stages.data.corpora.inspection import Inspected
-from stages.data.corpora.listening import listen
+from stages.data.corpora.probing import probe_files
 from stages.data.corpora.split_history import Part, Parts, SplitHistory, is_held_out
 from stages.data.corpora.splits import hold_out
 from stages.data.corpora.survey import Survey
@@ -81,7 +81,7 @@ def without_held_out(
     """A validation or test recording that has lost its labels must not be trained on, under any name."""
     # Decoding again is worth it only if such a recording is missing.
     missing = history.held_out_fingerprints() - {each.sound.fingerprint for each in labelled}
-    marks = [sound.fingerprint for sound in listen([each.path for each in unlabelled])] if missing else repeat("")
+    marks = [sound.fingerprint for sound in probe_files([each.path for each in unlabelled])] if missing else repeat("")
     kept, barred = [], []
     for recording, fingerprint in zip(unlabelled, marks, strict=False):
         if is_held_out(parts := history.parts(recording.file, fingerprint)):

@@ -8,7 +8,7 @@ from sepio.audio import first_few, open_audio
 from sepmodels.base.errors import WeaksepError
 from stages.data.corpora.base import Recording
 from stages.data.corpora.inspection import Inspected
-from stages.data.corpora.listening import Sound, listen
+from stages.data.corpora.probing import AudioInfo, probe_files
 from stages.data.corpora.splits import seeded_order
 from stages.data.corpora.survey import Survey
 from stages.data.dataset.records import UNLABELLED
@@ -27,7 +27,7 @@ def choose_unlabelled(
     chosen = []
     while waiting and wanted_seconds >= clip_seconds:
         drawn = _draw(folder, waiting, wanted_seconds, clip_seconds)
-        for file, sound in zip(drawn, listen([folder / file for file in drawn]), strict=True):
+        for file, sound in zip(drawn, probe_files([folder / file for file in drawn]), strict=True):
             path = folder / file
             if sound.fault:
                 survey.warnings.append(f"{sound.fault} It is not in the labels, and is left out.")
@@ -60,11 +60,11 @@ class _Originals:
         self._fingerprints: set[str] = set()
         self._lengths: dict[str, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
 
-    def add(self, path: Path, sound: Sound) -> None:
+    def add(self, path: Path, sound: AudioInfo) -> None:
         self._fingerprints.add(sound.fingerprint)
         self._lengths[path.stem.casefold()][path.suffix.lower()].add(sound.seconds)
 
-    def has_copy(self, path: Path, sound: Sound) -> bool:
+    def has_copy(self, path: Path, sound: AudioInfo) -> bool:
         return sound.fingerprint in self._fingerprints or any(
             abs(seconds - sound.seconds) < CODEC_PADDING_SECONDS
             for suffix, lengths in self._lengths[path.stem.casefold()].items()

@@ -11,8 +11,8 @@ from stages.data.dataset.reader import Clips
 from stages.data.dataset.records import Clip
 from stages.data.dataset.shards import stored_bytes
 from stages.data.dataset.writer import ShardPlan, assemble, write_clips
+from stages.runtime.disk_check import require_disk_space
 from stages.runtime.progress import progress
-from stages.runtime.room import require_room
 
 SAMPLED_CLIPS = 20
 
@@ -22,7 +22,7 @@ def export_shards(outputs: Path, out: Path, splits: Sequence[Split], with_stems:
     if out.exists() and not (out.is_dir() and not any(out.iterdir())):
         raise WeaksepError(f"{out} exists already, and is left as it is. Choose a new or empty folder.")
     readers = {split: Clips(outputs, split, "stems" if with_stems else "frame_labels") for split in splits}
-    require_room(out, sum(map(_estimate, readers.values())), "The shards need")
+    require_disk_space(out, sum(map(_estimate, readers.values())), "The shards need")
     jobs = [(split, *each) for split in splits for each in enumerate(readers[split].by_shard.values())]
     info, shards = readers[splits[0]].info, []
     with atomic_folder(out) as root, progress("shards") as advance:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sepmodels.separators.class_wise.model import Separator
-from stages.evaluate.recordings.hearings import hear
-from stages.evaluate.recordings.verdicts import Tally
-from stages.held_out.transplants import Transplant, transplant_gains
-from stages.held_out.trials import Trial
+from stages.evaluate.recordings.assessment import Counts
+from stages.evaluate.recordings.predictions import predict
+from stages.held_out.proxy_mixtures import ProxyMixture, proxy_si_sdri
+from stages.held_out.selection import Cut
 
 ALL_CLASSES = "all classes"
 # With fewer sources, resampling them says nothing of their spread.
@@ -30,17 +30,17 @@ class Difference(NamedTuple):
 
 
 def compare(
-    models: tuple[Separator, Separator], trials: Sequence[Trial], cases: Sequence[Transplant], resamples: int, seed: int
+    models: tuple[Separator, Separator], cuts: Sequence[Cut], cases: Sequence[ProxyMixture], resamples: int, seed: int
 ) -> list[Difference]:
     """The F-measure of the stems written, and the estimated SI-SDRi, for the classes that both models know."""
     classes = [label for label in models[0].spec.named_classes if label in models[1].spec.classes]
-    outcomes = [[hear(model, trial).outcome for model in models] for trial in trials]
+    outcomes = [[predict(model, cut).outcome for model in models] for cut in cuts]
     cases = [case for case in cases if case.classes.issubset(classes)]
-    gains = list(zip(*(transplant_gains(model, cases) for model in models), strict=True))
+    gains = list(zip(*(proxy_si_sdri(model, cases) for model in models), strict=True))
     rng, rows = np.random.default_rng(seed), []
     for name, own in (*((label, [label]) for label in classes), (ALL_CLASSES, classes)):
-        tallies = [[Tally.of([each], own) for each in pair] for pair in outcomes]
-        f1 = [[(2 * each.right, each.written + each.labelled) for each in pair] for pair in tallies]
+        counts = [[Counts.of([each], own) for each in pair] for pair in outcomes]
+        f1 = [[(2 * each.right, each.written + each.labelled) for each in pair] for pair in counts]
         rows += _difference(name, "f1", [pair[0].source for pair in outcomes], np.array(f1, float), resamples, rng)
         chosen = [(case.file, pair) for case, pair in zip(cases, gains, strict=True) if case.label in own]
         sums = np.array([[(gain, 1) for gain in pair] for _, pair in chosen])

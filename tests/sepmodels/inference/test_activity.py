@@ -4,7 +4,7 @@ import soundfile
 import torch
 
 from sepmodels.files.model_file import load_separator, save_model
-from sepmodels.inference.activity import ActivityMeter, listen
+from sepmodels.inference.activity import ActivityMeter, measure_activity
 from sepmodels.inference.streaming import cut, separate_chunks
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from sepmodels.separators.class_wise.networks.contract import ScoringNetwork
@@ -39,7 +39,7 @@ def test_an_event_must_peak_above_its_threshold_and_keeps_its_time_across_chunks
     audio = 0.05 * noise(12 * rate)[:, 0]
     for onset, gain in ((1, 0.04), (2.5, 0.04), (3.5, 1), (10, 1)):
         audio[int(onset * rate) :][:rate] += gain * tone(1000, 1, rate)
-    (events,) = listen(model, np.array_split(audio[None], 7, axis=1), rate).events()
+    (events,) = measure_activity(model, np.array_split(audio[None], 7, axis=1), rate).events()
     np.testing.assert_allclose([event[:2] for event in events], [(2.5, 4.5), (10, 11)], atol=0.08)
     np.testing.assert_allclose([event.confidence for event in events], 1 / (1 + np.exp(-4)), atol=1e-3)
 
@@ -50,8 +50,8 @@ def test_thresholds_survive_the_model_file_and_silence_holds_no_event(samples, t
     model.calibrate(presence=PRESENCE.model_copy(update={"thresholds": (-10,)}))
     save_model(model, tmp_path / "model.safetensors")
     loaded = load_separator(tmp_path / "model.safetensors")
-    assert listen(loaded, [np.zeros((1, samples), np.float32)], 16000).events() == [[]]
-    assert len(listen(loaded, [noise(samples + 9).T], 16000).events()[0]) == 1
+    assert measure_activity(loaded, [np.zeros((1, samples), np.float32)], 16000).events() == [[]]
+    assert len(measure_activity(loaded, [noise(samples + 9).T], 16000).events()[0]) == 1
 
 
 class Pitches(ScoringNetwork):
@@ -78,7 +78,7 @@ def test_leaving_inaudible_stems_out_changes_neither_the_files_nor_the_scores(ra
     dense = ActivityMeter(model, rate)
     for part in separate_chunks(model, cut(model, None, [audio[None]], rate)):
         dense.add(part)
-    np.testing.assert_array_equal(listen(model, [audio[None]], rate).scores(), dense.scores())
+    np.testing.assert_array_equal(measure_activity(model, [audio[None]], rate).scores(), dense.scores())
 
     soundfile.write(path := tmp_path / "in.wav", audio, rate, "FLOAT")
     written = {}

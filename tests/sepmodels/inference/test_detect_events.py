@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from sepmodels.inference.activity import detect_events, listen, peaking_runs
+from sepmodels.inference.activity import detect_events, measure_activity, peaking_runs
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from sepmodels.separators.class_wise.presence import Presence
 from tests.support.sounds import noise
@@ -14,7 +14,7 @@ def restless_spotter(audio, rate):
     network = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "members": 2}
     classes = ("owl", "wren", "background")
     model = SeparatorSpec(network=network, stft={}, rate_hz=16000, classes=classes, clip_samples=4000).build().eval()
-    scores = listen(model, [audio], rate).scores()[:2]
+    scores = measure_activity(model, [audio], rate).scores()[:2]
     spread, thresholds = float(np.ptp(np.quantile(scores[0], [0.6, 0.9]))), np.quantile(scores, 0.9, axis=1) + 1e-5
     model.calibrate(
         presence=Presence(frame_seconds=0.05, thresholds=thresholds, edge=spread / 3, slope=1 / spread, offset=0)
@@ -28,7 +28,7 @@ def test_scores_alone_give_the_events_of_separating_and_make_no_masks(rate, monk
     audio = audio.astype(np.float32)
     audio[:, 7 * rate : 8 * rate] = 0
     model = restless_spotter(audio, rate)
-    meter, presence = listen(model, [audio], rate), model.spec.presence
+    meter, presence = measure_activity(model, [audio], rate), model.spec.presence
     at_once = [
         peaking_runs(row - at, presence.edge) for row, at in zip(meter.scores(), presence.thresholds, strict=False)
     ]

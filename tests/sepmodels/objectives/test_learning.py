@@ -95,20 +95,22 @@ def test_an_objective_learns_to_separate(options, network, steps):
 @pytest.mark.parametrize(("pit_weight", "steps", "least_db"), [(0, 120, 1.5), ("matched", 80, 6)])
 def test_adversarial_pit_learns_with_and_without_pit(pit_weight, steps, least_db):
     """Without PIT, two of the bands often stay together, which gains 3 dB."""
-    judges = [{"kind": "context", "domain": "stft", "replacements": 2, "width": 0.1}]
-    options = AdversarialPitOptions(sources=3, discriminators=judges, pit_weight=pit_weight, discriminator_rate=0.2)
+    discriminators = [{"kind": "context", "domain": "stft", "replacements": 2, "width": 0.1}]
+    options = AdversarialPitOptions(
+        sources=3, discriminators=discriminators, pit_weight=pit_weight, discriminator_rate=0.2
+    )
     assert worst_gain(options, BLSTM, steps) > least_db
 
 
 def test_a_discriminator_learns_to_score_sources_above_estimates():
     torch.manual_seed(0)
-    judges = [{"kind": "instance", "domain": "stft", "width": 0.1}]
+    discriminators = [{"kind": "instance", "domain": "stft", "width": 0.1}]
     separator = SeparatorSpec(network=BLSTM, clip_samples=SAMPLES, ordered=False, **FRONT_END).build()
-    objective = AdversarialPitOptions(sources=3, discriminators=judges).build(separator, PRIORS, None)
+    objective = AdversarialPitOptions(sources=3, discriminators=discriminators).build(separator, PRIORS, None)
     train(objective, 20, with_stems=True, rate=0.005, only=DISCRIMINATORS)
     mixture, real, estimates = objective.view(objective.attempt(scenes(share=1)), "stft")
-    (judge,) = objective.discriminators
-    assert judge(real, mixture).mean() > judge(estimates, mixture).mean() + 0.5
+    (discriminator,) = objective.discriminators
+    assert discriminator(real, mixture).mean() > discriminator(estimates, mixture).mean() + 0.5
 
 
 @pytest.mark.parametrize(

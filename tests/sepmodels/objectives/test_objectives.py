@@ -9,7 +9,7 @@ from sepmodels.dsp.stft import level, magnitude
 from sepmodels.objectives.critic import PAPER_RMS, CriticOptions
 from sepmodels.objectives.parts import losses
 from sepmodels.objectives.parts.augment import shift_and_resample
-from sepmodels.objectives.parts.disguise import DisguiseOptions, disguised
+from sepmodels.objectives.parts.perturbation import PerturbationOptions, perturbed
 from sepmodels.objectives.self_training.bank import WaveformBank
 from sepmodels.objectives.self_training.remix import RemixOptions
 from sepmodels.objectives.strong import StrongOptions
@@ -106,13 +106,13 @@ def test_the_critic_reports_each_class_s_mean_mask(separator, batch):
 def test_a_disguise_moves_a_tone_and_leads_its_mask_back(separator):
     torch.manual_seed(0)
     mixture = magnitude(separator.stft(torch.from_numpy(tone(1000, 0.1)).repeat(40, 1)))
-    heard = disguised(mixture, separator.bands, DisguiseOptions(pitch_semitones=4))
-    loudest = heard.magnitudes.sum(dim=2).argmax(dim=1)
+    network_input = perturbed(mixture, separator.bands, PerturbationOptions(pitch_semitones=4))
+    loudest = network_input.magnitudes.sum(dim=2).argmax(dim=1)
     assert len(set(loudest.tolist())) > 4
     masks = ((torch.arange(separator.bands.count) - loudest[:, None]).abs() <= 1).float()[:, None, :, None]
-    kept = (heard.spread(masks)[:, 0] * mixture.square()).sum(dim=(1, 2)) / mixture.square().sum(dim=(1, 2))
+    kept = (network_input.spread(masks)[:, 0] * mixture.square()).sum(dim=(1, 2)) / mixture.square().sum(dim=(1, 2))
     assert kept.min() > 0.8
-    assert heard.total(mixture).sum().item() == approx(mixture.sum().item(), rel=1e-4)
+    assert network_input.total(mixture).sum().item() == approx(mixture.sum().item(), rel=1e-4)
 
 
 @pytest.mark.parametrize("network", ["crnn", "rnn"])
@@ -192,8 +192,8 @@ def test_neither_padding_nor_an_event_s_last_window_passes_for_background(separa
 
 @pytest.mark.parametrize("training", [True, False])
 def test_strong_hears_a_background_that_has_no_stem(training, separator, batch):
-    objective, heard = StrongOptions().build(separator, PRIORS, None).train(training), []
-    separator.network.register_forward_pre_hook(lambda _, inputs: heard.append(inputs[0].mean(dim=2).max()))
+    objective, network_input = StrongOptions().build(separator, PRIORS, None).train(training), []
+    separator.network.register_forward_pre_hook(lambda _, inputs: network_input.append(inputs[0].mean(dim=2).max()))
     for hum in (0, 20):
         objective.loss(batch._replace(mixture=batch.mixture + hum * torch.from_numpy(tone(300, 0.5))), 0)
-    assert heard[1] > 3 * heard[0]
+    assert network_input[1] > 3 * network_input[0]

@@ -25,8 +25,8 @@ def batch():
 
 def adversarial(separator, **options):
     every = product(("instance", "context"), ("waveform", "stft", "mask"))
-    judges = [{"kind": kind, "domain": domain, "replacements": 1, "width": 0.05} for kind, domain in every]
-    return AdversarialPitOptions(sources=3, discriminators=judges, **options).build(separator, None, None).train()
+    chosen = [{"kind": kind, "domain": domain, "replacements": 1, "width": 0.05} for kind, domain in every]
+    return AdversarialPitOptions(sources=3, discriminators=chosen, **options).build(separator, None, None).train()
 
 
 def test_eq2_and_its_silent_branch():
@@ -65,8 +65,8 @@ def test_hinge():
 
 @pytest.mark.parametrize(("domain", "shape"), [("waveform", (160000,)), ("stft", (257, 1251))])
 def test_discriminators_have_about_the_paper_s_900k_parameters(domain, shape):
-    judge = Discriminator(DiscriminatorOptions(kind="context", domain=domain), 4, shape)
-    assert sum(weight.numel() for weight in judge.parameters()) == approx(900_000, rel=0.05)
+    discriminator = Discriminator(DiscriminatorOptions(kind="context", domain=domain), 4, shape)
+    assert sum(weight.numel() for weight in discriminator.parameters()) == approx(900_000, rel=0.05)
 
 
 @pytest.mark.parametrize("pit_weight", [0, 0.1, "matched"])

@@ -13,7 +13,7 @@ from sepmodels.objectives.detecting import mixup, spec_augment
 from sepmodels.objectives.query import InClipBatch, Query, QueryOptions, mix
 from sepmodels.separators.query.querying import Querying, Target, active_nodes, average_query
 from sepmodels.taggers.anchors import best_anchors, keep_apart
-from sepmodels.taggers.detectors.networks.detection import Detection
+from sepmodels.taggers.detectors.networks.output import DetectorOutput
 from stages.data.corpora.ontologies import read_class_ids, read_ontology
 from tests.support.query_models import CLASSES, ONTOLOGY, SMALL_COMPACT, make_query_separator
 
@@ -99,7 +99,7 @@ def test_algorithm3_separates_active_nodes_only_in_their_active_segments():
     separator = make_query_separator("soft")
     loud, soft = torch.ones(4000), torch.cat([torch.ones(1), torch.zeros(3999)])
     table = torch.tensor([[0.1, 0.05, 0.1], [0.9, 0.15, 0.1]]).logit()
-    separator.detector.forward = lambda audio: Detection(table[audio[:, 1].long()], None, None)
+    separator.detector.forward = lambda audio: DetectorOutput(table[audio[:, 1].long()], None, None)
     # The output spells out the condition of Eq. 10.
     separator.network.forward = lambda mixture, query: torch.nn.functional.pad(query, (0, 3997))
     assert active_nodes(separator, [soft, loud], ["animal", "alarm"], 0.2) == ["animal"]

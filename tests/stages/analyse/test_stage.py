@@ -2,10 +2,10 @@ import pytest
 import torch
 
 from sepmodels.base.errors import WeaksepError
-from stages.analyse.analysis import BANDS, labelled_stretches
-from stages.analyse.stretches import FeatureExtractor
-from stages.data.dataset.joined import joined_recordings
+from stages.analyse.analysis import BANDS, analysed_cuts
+from stages.analyse.features import FeatureExtractor
 from stages.data.dataset.reader import Clips
+from stages.data.dataset.recordings import stored_recordings
 from stages.settings.params import read_yaml
 from stages.settings.schema import load_settings
 from tests.support.pipelines import run_stages
@@ -19,24 +19,22 @@ def test_it_needs_no_labels_and_its_readers_then_need_no_audio(tmp_path):
     run_stages(workspace, "ingest", "synthesize")
     outputs, extractor = workspace.outputs, FeatureExtractor(load_settings(workspace.params).stft, BANDS)
 
-    def stretches(extractor):
-        return labelled_stretches(
-            outputs, "train", joined_recordings(Clips(outputs, "train", "clip_labels")), extractor
-        )
+    def cuts(extractor):
+        return analysed_cuts(outputs, "train", stored_recordings(Clips(outputs, "train", "clip_labels")), extractor)
 
-    measured = stretches(extractor)
+    measured = cuts(extractor)
     for labels in ("clip_labels", "frame_labels", "stems"):
         (outputs / labels).rename(tmp_path / labels)
     run_stages(workspace, "analyse")
     (tmp_path / "clip_labels").rename(outputs / "clip_labels")
     for shard in outputs.rglob("*.tar"):
         shard.write_bytes(b"")
-    assert all(each.moments and each.tags == {"owl"} for each in measured)
-    for stored, own in zip(stretches(extractor), measured, strict=True):
+    assert all(each.salient_peaks and each.tags == {"owl"} for each in measured)
+    for stored, own in zip(cuts(extractor), measured, strict=True):
         assert torch.equal(stored.floor, own.floor) and (stored.saliences == own.saliences).all()
         assert stored._replace(floor=0, saliences=0) == own._replace(floor=0, saliences=0)
     with pytest.raises(WeaksepError, match="tar"):
-        stretches(FeatureExtractor(extractor.options, 32))
+        cuts(FeatureExtractor(extractor.options, 32))
 
     stages = read_yaml(workspace.root / "dvc.yaml")["stages"]
     assert all("outputs/analysis" in stages[name]["do"]["deps"] for name in ("train", "evaluate"))

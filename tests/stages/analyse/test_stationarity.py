@@ -3,9 +3,9 @@ import pytest
 from scipy.signal import lfilter
 
 from sepmodels.dsp.stft import StftOptions
+from stages.analyse.features import FeatureExtractor, analyse_recording, with_labels
 from stages.analyse.stationarity import floor_shares
-from stages.analyse.stretches import FeatureExtractor, measure_stretches, with_labels
-from stages.data.dataset.joined import joined_recordings
+from stages.data.dataset.recordings import stored_recordings
 from tests.support.calls import PITCHES, RATE, held_out, recording
 from tests.support.sounds import tone
 
@@ -13,9 +13,9 @@ HZ = np.fft.rfftfreq(512, 1 / RATE)
 
 
 def shares_in(folder, recordings, given=None):
-    extractor, joined = FeatureExtractor(StftOptions(), None), joined_recordings(held_out(folder, recordings))
-    stretches = [each for job in enumerate(joined) for each in measure_stretches(extractor, *job)]
-    return dict(zip(PITCHES, floor_shares(with_labels(extractor, stretches, joined), [*PITCHES], given), strict=True))
+    extractor, joined = FeatureExtractor(StftOptions(), None), stored_recordings(held_out(folder, recordings))
+    cuts = [each for job in enumerate(joined) for each in analyse_recording(extractor, *job)]
+    return dict(zip(PITCHES, floor_shares(with_labels(extractor, cuts, joined), [*PITCHES], given), strict=True))
 
 
 def humming(count):

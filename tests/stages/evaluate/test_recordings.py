@@ -1,26 +1,26 @@
 import pytest
 
-from stages.evaluate.recordings import showcase
-from stages.evaluate.recordings.hearings import UNHEARD, UNLABELLED, hear
-from stages.evaluate.recordings.verdicts import Outcome, Tally, confusions, is_clean, is_found
-from stages.held_out.transplants import ClassGain
-from stages.held_out.trials import presence_trials
+from stages.evaluate.recordings import examples
+from stages.evaluate.recordings.assessment import Counts, Outcome, confusions, is_clean, is_found
+from stages.evaluate.recordings.predictions import MISSED, UNLABELLED, predict
+from stages.held_out.proxy_mixtures import ClassScore
+from stages.held_out.selection import select_cuts
 from tests.support.calls import RATE, held_out, recording, tuned_separator
 from tests.support.sounds import tone
 
-FINE = Tally(labelled=8, unlabelled=8, written=8, right=8)
+FINE = Counts(labelled=8, unlabelled=8, written=8, right=8)
 
 
 @pytest.mark.parametrize(
     ("test", "training", "verdict", "remedy"),
     [
         (FINE, FINE, "yes", ""),
-        (Tally(8, 8, 1, 1), FINE, "no", "other places"),
-        (Tally(1, 8, 0, 0), Tally(8, 8, 1, 1), "no", "train for longer"),
-        (Tally(1, 8, 0, 0), FINE, "too early to say", "cross-validate"),
-        (Tally(12, 4, 16, 12), FINE, "no", "4 of the 4 test recordings without its label"),
-        (Tally(8, 0, 8, 8), FINE, "too early to say", "without it"),
-        (Tally(20, 20, 14, 11), FINE, "partly", "often missed"),
+        (Counts(8, 8, 1, 1), FINE, "no", "other places"),
+        (Counts(1, 8, 0, 0), Counts(8, 8, 1, 1), "no", "train for longer"),
+        (Counts(1, 8, 0, 0), FINE, "too early to say", "cross-validate"),
+        (Counts(12, 4, 16, 12), FINE, "no", "4 of the 4 test recordings without its label"),
+        (Counts(8, 0, 8, 8), FINE, "too early to say", "without it"),
+        (Counts(20, 20, 14, 11), FINE, "partly", "often missed"),
     ],
 )
 def test_whether_a_class_is_found(test, training, verdict, remedy):
@@ -39,7 +39,7 @@ def test_whether_a_class_is_found(test, training, verdict, remedy):
     ],
 )
 def test_whether_a_class_is_clean(gains_db, alone, verdict):
-    assert is_clean(ClassGain(sum(gains_db) / len(gains_db), 9, alone, gains_db), "yes")[0] == verdict
+    assert is_clean(ClassScore(sum(gains_db) / len(gains_db), 9, alone, gains_db), "yes")[0] == verdict
 
 
 def test_a_false_alarm_is_blamed_on_the_class_that_was_missed():
@@ -51,12 +51,12 @@ def test_with_event_times_each_event_is_checked_in_the_time_of_its_file(tmp_path
     audio = recording(40, {"owl": 22}, 0)
     audio[35 * RATE :][:RATE] += tone(1500, 1, RATE)
     clips, model = held_out(tmp_path, [(audio, {"owl": 22, "wren": 27})], timed=True), tuned_separator()
-    quiet, hearing = (hear(model, trial) for trial in presence_trials(clips, 9))
-    assert quiet.doubts == []
-    start = hearing.start_sample / RATE
-    doubts = [(problem, label, round(start + heard.onset_seconds)) for problem, label, heard in hearing.doubts]
-    assert doubts == [(UNLABELLED, "owl", 35), (UNHEARD, "wren", 27)]
-    shown = showcase.save(tmp_path, "shown", model, hearing)
+    quiet, prediction = (predict(model, cut) for cut in select_cuts(clips, 9))
+    assert quiet.issues == []
+    start = prediction.start_sample / RATE
+    issues = [(problem, label, round(start + heard.onset_seconds)) for problem, label, heard in prediction.issues]
+    assert issues == [(UNLABELLED, "owl", 35), (MISSED, "wren", 27)]
+    shown = examples.save(tmp_path, "shown", model, prediction)
     assert shown["place"] == [20 * RATE, 40 * RATE]
     assert shown["labels"] == [("owl", 22, 23), ("wren", 27, 28)]
     assert [round(onset) for _, onset, *_ in shown["events"]] == [22, 35]

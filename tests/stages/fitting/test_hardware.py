@@ -67,7 +67,7 @@ def test_more_processes_than_gpus_are_refused(machine):
         check_enough_devices(best_device(), 4, 1)
 
 
-class Hearing(Toy):
+class WithRecurrentLayer(Toy):
     def __init__(self, network):
         super().__init__()
         self.network, self.types = network, set()
@@ -87,7 +87,7 @@ def test_where_autocast_would_take_float16_recurrent_layers_train_in_float32(nam
     """A CPU's autocast lowers them too, so it stands in for CUDA's."""
 
     def types(folder):
-        objective = Hearing(RECURRENT[name]())
+        objective = WithRecurrentLayer(RECURRENT[name]())
         train(objective, tmp_path / folder, batches=[(torch.randn(2, 4000),)], max_steps=1, precision="bf16-mixed")
         return objective.types
 

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from flows.launch import run_lock
 from stages.graph.resuming import stage_lock
-from stages.runtime.room import in_words
+from stages.runtime.disk_check import format_bytes
 from tests.support.pipelines import change, run_stages
 from tests.support.seasons import season
 from weaksep.cli import app
@@ -82,12 +82,12 @@ def test_it_frees_what_it_says_and_keeps_every_model_and_the_users_own_data(used
         assert used_bytes(used) == before
 
     said = clean(used, "--keep-data", answer="y\n")
-    assert f"This frees {in_words(before - (kept := used_bytes(used)))}." in said
+    assert f"This frees {format_bytes(before - (kept := used_bytes(used)))}." in said
     assert kept == pytest.approx(before / 2, rel=0.2)
     assert not stale(used)
 
     said = clean(used, "--yes")
-    assert f"This frees {in_words(kept - used_bytes(used))}." in said
+    assert f"This frees {format_bytes(kept - used_bytes(used))}." in said
     assert used_bytes(used) < kept / 20
     assert {b"first.safetensors", b"second.safetensors", b"mine"} <= small_contents(used)
     assert used.model("remix").read_text() == "second.safetensors"

@@ -7,9 +7,9 @@ from sepmodels.objectives.self_training.sift import SiftOptions
 from sepmodels.separators.class_wise.model import SeparatorSpec
 from stages.data.dataset.reader import Clips
 from stages.fitting.window_batches import WindowBatches
-from stages.held_out.transplants import transplants
+from stages.held_out.proxy_mixtures import proxy_mixtures
 from stages.settings.training import TrainingOptions
-from stages.train.judges import RecordingJudge
+from stages.train.validation_metrics import ProxyMetric
 from tests.stages.train.test_sift import SMALL
 from tests.support.pipelines import run_stages
 from tests.support.seasons import RATE, call_of
@@ -61,14 +61,14 @@ def test_the_tags_of_long_recordings_are_explained_by_their_calls_from_the_start
     loud_frames = ((owls.powers / owls.floor)[:, 15:21].amax(dim=1) > 60).sum(dim=1)
     assert (loud_frames >= 6).float().mean() > 0.45, "a search by salience alone gives 0.06, and 0.35 all day"
 
-    judge = RecordingJudge(separator, Clips(workspace.outputs, "validation", "frame_labels"), 12, 0, None)
-    assert judge.noise_db > 3, "two recordings must not decide the checkpoint"
+    metric = ProxyMetric(separator, Clips(workspace.outputs, "validation", "frame_labels"), 12, 0, None)
+    assert metric.noise_db > 3, "two recordings must not decide the checkpoint"
 
 
 def test_a_tag_on_many_minutes_gives_no_call_to_estimate_the_separation_by(tmp_path):
     lengths = [("owl", 420), ("wren", 20)] * 3
     workspace = ingested(tmp_path, [(own, long_recording(at, own, 4, size)) for at, (own, size) in enumerate(lengths)])
-    assert {case.label for case in transplants(Clips(workspace.outputs, "train", "frame_labels"), 8, 0)} == {"wren"}
+    assert {case.label for case in proxy_mixtures(Clips(workspace.outputs, "train", "frame_labels"), 8, 0)} == {"wren"}
 
 
 def test_long_recordings_with_nothing_to_compare_or_nothing_in_them_still_train(tmp_path):

@@ -13,7 +13,7 @@ from sepmodels.base.samples import Samples
 from sepmodels.inference.streaming import Splitter
 from stages.report.listening import sounds, spectrograms
 from weaksep.detection.clips import Clip, clip_key, cut_out
-from weaksep.detection.season import Detection, Season
+from weaksep.detection.season import Occurrence, Season
 
 EXAMPLES_PER_KIND = 3
 LONGEST_CLIPS = 3
@@ -32,7 +32,7 @@ class Media(NamedTuple):
 
 
 class Example(NamedTuple):
-    detection: Detection
+    detection: Occurrence
     media: Media
 
 
@@ -50,7 +50,7 @@ def choose_examples(model: Splitter, season: Season) -> dict[str, tuple[list[Exa
         kept[keys[clip.detection]] = json.dumps(_media(clip, min(clip.rate_hz, model.spec.rate_hz)))
     season.store.replace_examples(kept)
 
-    def examples(detections: list[Detection]) -> list[Example]:
+    def examples(detections: list[Occurrence]) -> list[Example]:
         return [Example(each, Media(*json.loads(kept[keys[each]]))) for each in detections if keys[each] in kept]
 
     return {label: (examples(confident), examples(doubtful)) for label, (confident, doubtful) in chosen.items()}

@@ -1,4 +1,4 @@
-"""Networks that score clips and frames from clip tags: normalised log-mel (batch, band, frame) -> `Detection`."""
+"""Networks that score clips and frames from clip tags: normalised log-mel (batch, band, frame) -> `DetectorOutput`."""
 
 from typing import Annotated
 

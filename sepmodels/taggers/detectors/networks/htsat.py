@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from sepmodels.base.options import Options
-from sepmodels.taggers.detectors.networks.detection import Detection
+from sepmodels.taggers.detectors.networks.output import DetectorOutput
 
 PATCH, WINDOW, SHRINK = 4, 8, 32
 # 1,024 frames are cut into four strips of 256, which are stacked along frequency.
@@ -105,7 +105,7 @@ class Htsat(nn.Module):
             self.stages.append(nn.LayerNorm(width) if last else PatchMerge(width))
         self.token_semantic = nn.Conv2d(options.embedding_size, classes, (bands // SHRINK, 3), padding=(0, 1))
 
-    def forward(self, log_mel: Tensor) -> Detection:
+    def forward(self, log_mel: Tensor) -> DetectorOutput:
         batch, _, frames = log_mel.shape
         padded = F.pad(log_mel, (0, -frames % (STRIPS * STRIP_FRAMES)))
         squares = padded.unflatten(2, (-1, STRIPS, STRIP_FRAMES)).permute(0, 2, 3, 1, 4).flatten(2, 3).flatten(0, 1)
@@ -114,4 +114,4 @@ class Htsat(nn.Module):
         hidden = grid.unflatten(1, (STRIPS, -1)).unflatten(0, (batch, -1)).permute(0, 5, 3, 1, 2, 4).flatten(3)
         hidden = hidden[..., : -(-frames // SHRINK)]
         frame_logits = self.token_semantic(hidden)[:, :, 0]
-        return Detection(frame_logits.mean(dim=2), frame_logits, hidden.mean(dim=(2, 3)))
+        return DetectorOutput(frame_logits.mean(dim=2), frame_logits, hidden.mean(dim=(2, 3)))

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from sepmodels.base.options import Options
-from sepmodels.taggers.detectors.networks.detection import Detection, linear_softmax
+from sepmodels.taggers.detectors.networks.output import DetectorOutput, linear_softmax
 
 
 class PannsOptions(Options):
@@ -61,7 +61,7 @@ class Panns(nn.Module):
         self.embed = nn.Linear(options.embedding_size, options.embedding_size)
         self.classify = nn.Linear(options.embedding_size, classes)
 
-    def forward(self, log_mel: Tensor) -> Detection:
+    def forward(self, log_mel: Tensor) -> DetectorOutput:
         # (batch, feature, frame, band), as the released weights have it.
         hidden = log_mel.transpose(1, 2).contiguous()[..., None].permute(0, 3, 1, 2)
         hidden = F.pad(hidden, (0, 0, 0, max(0, self.options.frame_pooling - hidden.shape[2])))
@@ -73,11 +73,11 @@ class Panns(nn.Module):
         per_frame = self._embed((F.max_pool1d(hidden, 3, 1, 1) + F.avg_pool1d(hidden, 3, 1, 1)).transpose(1, 2))
         frame_logits = self.classify(F.dropout(per_frame, 2.5 * self.options.dropout, self.training)).transpose(1, 2)
         if self.options.head == "frame":
-            return Detection(frame_logits.amax(dim=2), frame_logits, per_frame.mean(dim=1))
+            return DetectorOutput(frame_logits.amax(dim=2), frame_logits, per_frame.mean(dim=1))
         if self.options.head == "linear_softmax":
-            return Detection(linear_softmax(frame_logits), frame_logits, per_frame.mean(dim=1))
+            return DetectorOutput(linear_softmax(frame_logits), frame_logits, per_frame.mean(dim=1))
         embedding = self._embed(hidden.amax(dim=2) + hidden.mean(dim=2))
-        return Detection(self.classify(embedding), frame_logits, embedding)
+        return DetectorOutput(self.classify(embedding), frame_logits, embedding)
 
     def _embed(self, features: Tensor) -> Tensor:
         return F.relu(self.embed(F.dropout(features, 2.5 * self.options.dropout, self.training)))

@@ -13,7 +13,7 @@ class _Centred(AudioFile):
         return (block - offset_in(block) for block in super().blocks())
 
 
-def heard_blocks(source: AudioFile, rate_hz: int) -> Iterator[Samples]:
+def tagger_blocks(source: AudioFile, rate_hz: int) -> Iterator[Samples]:
     """(sample,) pieces. The offset goes first, or resampling would turn its two ends into clicks."""
     centred = _Centred(**{field.name: getattr(source, field.name) for field in fields(source)})
     return centred.mono_blocks(rate_hz)

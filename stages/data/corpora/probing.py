@@ -21,7 +21,7 @@ EDGES = np.round(FRAME_SAMPLES / 2 * 2 ** (np.arange(-30, 1) / 6)).astype(int)
 CLIFF_DB, BANDS_BELOW = 25.0, 5
 
 
-class Sound(NamedTuple):
+class AudioInfo(NamedTuple):
     seconds: float = 0.0
     rate_hz: int = 0
     fingerprint: str = ""
@@ -35,16 +35,16 @@ class Sound(NamedTuple):
     """Where its spectrum ends."""
 
 
-def listen(paths: Sequence[Path]) -> list[Sound]:
+def probe_files(paths: Sequence[Path]) -> list[AudioInfo]:
     jobs = [paths[start : start + FILES_PER_JOB] for start in range(0, len(paths), FILES_PER_JOB)]
-    return [sound for batch in fan_out("check", _listen_to_all, jobs) for sound in batch]
+    return [sound for batch in fan_out("check", _probe_all, jobs) for sound in batch]
 
 
-def _listen_to_all(paths: Sequence[Path]) -> list[Sound]:
-    return [_listen(path) for path in paths]
+def _probe_all(paths: Sequence[Path]) -> list[AudioInfo]:
+    return [_probe(path) for path in paths]
 
 
-def _listen(path: Path) -> Sound:
+def _probe(path: Path) -> AudioInfo:
     digest, samples, silent = hashlib.sha256(), 0, True
     damage: list[str] = []
     bandwidth = _Bandwidth()
@@ -56,9 +56,9 @@ def _listen(path: Path) -> Sound:
             samples += block.shape[1]
             silent = silent and not block.any()
     except (WeaksepError, OSError) as error:
-        return Sound(fault=printable(str(error)))
+        return AudioInfo(fault=printable(str(error)))
     rate_hz, top_hz = file.rate_hz, bandwidth.top_hz(file.rate_hz)
-    return Sound(samples / rate_hz, rate_hz, digest.hexdigest(), silent, damage=" ".join(damage), top_hz=top_hz)
+    return AudioInfo(samples / rate_hz, rate_hz, digest.hexdigest(), silent, damage=" ".join(damage), top_hz=top_hz)
 
 
 class _Bandwidth:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from sepio.labels.columns.choosing import Columns
 from sepio.labels.columns.pool import Column, Pool
-from sepio.labels.columns.verdicts import COUNT, OPPOSITE, REVIEW, Verdict, verdict
+from sepio.labels.columns.review_status import COUNT, OPPOSITE, REVIEW, ReviewStatus, review_status
 from sepio.labels.journal import Journal
 from sepio.labels.records import Place, Row
 from sepio.labels.values import is_missing, parse_number
@@ -14,7 +14,7 @@ from sepmodels.base.errors import WeaksepError
 Outcome = Literal["present", "absent", "unknown"]
 
 
-class Sieve:
+class ConfidenceFilter:
     def __init__(self, pool: Pool, columns: Columns, journal: Journal) -> None:
         self._path, self._journal = pool.path, journal
         self._presence, self._confidence, self._least = (
@@ -22,7 +22,7 @@ class Sieve:
             columns.confidence,
             pool.options.min_confidence,
         )
-        self._said = {column: {verdict(column, cell) for cell in column.values} for column in columns.presence}
+        self._said = {column: {review_status(column, cell) for cell in column.values} for column in columns.presence}
         self._signed = False
         journal.has_confidence |= bool(columns.confidence) or columns.classes.cells == "scores"
         if columns.confidence and (numbers := columns.confidence.numbers):
@@ -36,7 +36,7 @@ class Sieve:
         confidence = self.confidence(row, self._confidence) if self._confidence else None
         confirmed = False
         for column in self._presence:
-            said = self._verdict(row, column)
+            said = self._status(row, column)
             if said == "no":
                 self._journal.left_out[f"{column} says that it is not there."] += 1
                 return "absent"
@@ -75,8 +75,8 @@ class Sieve:
         self._journal.saw_confidence(number)
         return number
 
-    def _verdict(self, row: Row, column: Column) -> Verdict:
-        if (said := verdict(column, row.cell(column.index))) is None:
+    def _status(self, row: Row, column: Column) -> ReviewStatus:
+        if (said := review_status(column, row.cell(column.index))) is None:
             raise self._fault(row, column, "is neither yes nor no. Mend it, or give --presence-column none")
         # Where a column has only crosses, a blank is the other answer. Beside counts, it is a count that nobody made.
         crosses = self._said[column] == {"yes"} and not COUNT.fullmatch(column.name)

@@ -14,14 +14,14 @@ from sepmodels.dsp.bands import Bands
 from sepmodels.objectives.parts.augment import AugmentOptions, random_equaliser
 
 
-class DisguiseOptions(Options):
+class PerturbationOptions(Options):
     pitch_semitones: float = Field(3.0, ge=0, le=12)
     """The largest change of pitch, either way; 0 is none."""
     eq_db: float = Field(6.0, ge=0)
     """The largest boost or cut of a smooth random filter."""
 
 
-class Hearing(NamedTuple):
+class SeparatorInput(NamedTuple):
     magnitudes: Tensor
     """(batch, band, frame): the separator's input."""
     of_bin: Tensor
@@ -36,11 +36,11 @@ class Hearing(NamedTuple):
         return torch.zeros_like(self.magnitudes).scatter_add_(1, self.of_bin[:, :, None].expand_as(mixture), mixture)
 
 
-def plain(mixture: Tensor, bands: Bands) -> Hearing:
-    return Hearing(bands.magnitudes(mixture), bands.of_bin.expand(len(mixture), -1))
+def plain(mixture: Tensor, bands: Bands) -> SeparatorInput:
+    return SeparatorInput(bands.magnitudes(mixture), bands.of_bin.expand(len(mixture), -1))
 
 
-def disguised(mixture: Tensor, bands: Bands, options: DisguiseOptions) -> Hearing:
+def perturbed(mixture: Tensor, bands: Bands, options: PerturbationOptions) -> SeparatorInput:
     """Each clip of (batch, freq, frame) gets a pitch and a colour of its own."""
     clips, freqs, _ = mixture.shape
     bins, rows = (torch.arange(size, device=mixture.device) for size in (freqs, clips))
@@ -48,5 +48,5 @@ def disguised(mixture: Tensor, bands: Bands, options: DisguiseOptions) -> Hearin
     origins = (bins / factors).clamp_max(freqs - 1)
     below, above = (mixture[rows[:, None], each.long()] for each in (origins.floor(), origins.ceil()))
     colours = random_equaliser(clips, freqs, AugmentOptions(gain_db=0, eq_db=options.eq_db), mixture)
-    heard = below.lerp(above, origins.frac()[:, :, None]) * colours[:, :, None]
-    return Hearing(bands.magnitudes(heard), bands.of_bin[(bins * factors).round().long().clamp_max(freqs - 1)])
+    shifted = below.lerp(above, origins.frac()[:, :, None]) * colours[:, :, None]
+    return SeparatorInput(bands.magnitudes(shifted), bands.of_bin[(bins * factors).round().long().clamp_max(freqs - 1)])

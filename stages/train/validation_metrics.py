@@ -9,19 +9,19 @@ from sklearn.metrics import average_precision_score
 from sepmodels.separators.class_wise.model import Separator
 from stages.analyse.stationarity import Spectra
 from stages.data.dataset.reader import Clips
-from stages.held_out.pair_gain import FEWEST_PAIRS, pair_scores
+from stages.held_out.pair_scores import FEWEST_PAIRS, pair_scores
 from stages.held_out.pairs import disjoint_pairs
-from stages.held_out.transplants import transplant_gain, transplants
-from stages.held_out.trials import labelled, presence_trials
+from stages.held_out.proxy_mixtures import mean_proxy_si_sdri, proxy_mixtures
+from stages.held_out.selection import select_cuts, tag_matrix
 
 SHARPNESS_CANDIDATES = (0.35, 0.5, 0.7, 1.0, 1.4)
-MOST_TRANSPLANTS, ENOUGH_RECORDINGS = 60, 8
+MOST_PROXY_MIXTURES, ENOUGH_RECORDINGS = 60, 8
 # Ranking every class's recordings perfectly is worth as much as this gain.
 RANKING_DB = 10.0
 
 
-class Judge(ABC):
-    metric: str
+class ValidationMetric(ABC):
+    name: str
     cases: str
     """What it judges on, in words."""
     has_cases: bool
@@ -46,10 +46,10 @@ class Judge(ABC):
         return gains[sharpness]
 
 
-class PairJudge(Judge):
+class PairMetric(ValidationMetric):
     """For scenes in which every sound has a class."""
 
-    metric = "validation_pair_si_sdri"
+    name = "validation_pair_si_sdri"
 
     def __init__(self, separator: Separator, validation: Clips, most: int, seed: int) -> None:
         super().__init__(separator)
@@ -64,32 +64,32 @@ class PairJudge(Judge):
         return -max(self.gains((0.5, 1.0)))
 
 
-class RecordingJudge(Judge):
+class ProxyMetric(ValidationMetric):
     """For recordings with a background. A pair's sides are noisy there, so removing noise would count as a fault."""
 
-    metric = "validation_transplant_si_sdri"
+    name = "validation_transplant_si_sdri"
 
     def __init__(
         self, separator: Separator, validation: Clips, most: int, seed: int, stationary: Spectra | None
     ) -> None:
         super().__init__(separator)
-        self._transplants = transplants(validation, min(most, MOST_TRANSPLANTS), seed, stationary)
-        self._trials = presence_trials(validation, most)
-        self.cases = f"{len(self._transplants)} transplanted validation calls"
-        self.has_cases = bool(self._transplants)
+        self._mixtures = proxy_mixtures(validation, min(most, MOST_PROXY_MIXTURES), seed, stationary)
+        self._cuts = select_cuts(validation, most)
+        self.cases = f"{len(self._mixtures)} transplanted validation calls"
+        self.has_cases = bool(self._mixtures)
         # Among a few recordings, one that changes its rank outweighs any real gain.
-        self.noise_db = max(1.0, ENOUGH_RECORDINGS / max(len(self._trials), 1))
+        self.noise_db = max(1.0, ENOUGH_RECORDINGS / max(len(self._cuts), 1))
 
     def gains(self, sharpnesses: Sequence[float]) -> list[float]:
         own, gains = self.separator.spec.sharpness, []
         for sharpness in sharpnesses:
             self.separator.calibrate(sharpness=sharpness)
-            gains.append(transplant_gain(self.separator, self._transplants))
+            gains.append(mean_proxy_si_sdri(self.separator, self._mixtures))
         self.separator.calibrate(sharpness=own)
         return gains
 
     def loss(self) -> float:
-        present = labelled(self._trials, self.separator.spec.named_classes)
-        peaks = np.array([trial.heard_by(self.separator).scores().max(axis=1) for trial in self._trials])
+        present = tag_matrix(self._cuts, self.separator.spec.named_classes)
+        peaks = np.array([cut.activity(self.separator).scores().max(axis=1) for cut in self._cuts])
         ranking = average_precision_score(present.ravel(), peaks[:, : present.shape[1]].ravel()) if present.any() else 0
         return -float(RANKING_DB * ranking + (self.gains([1.0])[0] if self.has_cases else 0))

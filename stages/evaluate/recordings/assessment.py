@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import stats
 
-from stages.held_out.transplants import ClassGain
+from stages.held_out.proxy_mixtures import ClassScore
 
 YES, PARTLY, NO, UNCLEAR = "yes", "partly", "no", "too early to say"
 COVERAGE = 0.9
@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
     """The classes whose stems `weaksep separate` would write."""
 
 
-class Tally(NamedTuple):
+class Counts(NamedTuple):
     """Counts of recordings, summed over some classes."""
 
     labelled: int
@@ -57,13 +57,13 @@ def share_interval(part: int, whole: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def gain_interval(gain: ClassGain) -> tuple[float, float]:
+def gain_interval(gain: ClassScore) -> tuple[float, float]:
     """Student's, over the recordings that gave the calls."""
     spread = stats.t.ppf((1 + COVERAGE) / 2, len(gain.by_file) - 1) * stats.sem(gain.by_file)
     return float(gain.db - spread), float(gain.db + spread)
 
 
-def is_found(test: Tally, training: Tally) -> tuple[str, str]:
+def is_found(test: Counts, training: Counts) -> tuple[str, str]:
     """The verdict, and why and what to do."""
     recall, precision = share_interval(test.right, test.labelled), share_interval(test.right, test.written)
     wrong = test.written - test.right
@@ -96,7 +96,7 @@ def is_found(test: Tally, training: Tally) -> tuple[str, str]:
     )
 
 
-def is_clean(gain: ClassGain | None, found: str) -> tuple[str, str]:
+def is_clean(gain: ClassScore | None, found: str) -> tuple[str, str]:
     """One recording's clearest sound may be anything, and a gain together with other classes may be theirs."""
     if gain is None or len(gain.by_file) < 2:
         return UNCLEAR, ""
@@ -111,17 +111,17 @@ def is_clean(gain: ClassGain | None, found: str) -> tuple[str, str]:
     return (PARTLY if len(gain.by_file) >= ENOUGH_RECORDINGS and gain.alone else UNCLEAR), ""
 
 
-def judge_classes(
-    classes: Sequence[str], test: Sequence[Outcome], training: Sequence[Outcome], gains: Mapping[str, ClassGain]
+def assess_classes(
+    classes: Sequence[str], test: Sequence[Outcome], training: Sequence[Outcome], gains: Mapping[str, ClassScore]
 ) -> dict[str, Any]:
     """The figures and the verdicts, as an evaluation's summary holds them."""
     gains = {label: gain for label, gain in gains.items() if len(gain.by_file) > 1}
     per_class, verdicts = {}, {}
     for label in classes:
-        tally, gain = Tally.of(test, [label]), gains.get(label)
-        found, advice = is_found(tally, Tally.of(training, [label]))
+        counts, gain = Counts.of(test, [label]), gains.get(label)
+        found, advice = is_found(counts, Counts.of(training, [label]))
         clean, more_advice = is_clean(gain, found)
-        per_class[label] = tally.figures() | _separation([gain] if gain else [])
+        per_class[label] = counts.figures() | _separation([gain] if gain else [])
         verdicts[label] = {
             "found": found,
             "clean": clean,
@@ -129,7 +129,7 @@ def judge_classes(
             "gain_interval": gain and [round(each, 1) for each in gain_interval(gain)],
             "with_others": bool(gain and not gain.alone),
         }
-    figures = Tally.of(test, classes).figures() | _separation(list(gains.values())) | {"per_class": per_class}
+    figures = Counts.of(test, classes).figures() | _separation(list(gains.values())) | {"per_class": per_class}
     return {"figures": figures, "verdicts": verdicts, "confusions": confusions(test)}
 
 
@@ -147,6 +147,6 @@ def confusions(outcomes: Sequence[Outcome]) -> list[tuple[str, str, int]]:
     return [(*pair, count) for pair, count in counts.most_common() if count >= FEWEST_CONFUSIONS]
 
 
-def _separation(gains: Sequence[ClassGain]) -> dict[str, float]:
+def _separation(gains: Sequence[ClassScore]) -> dict[str, float]:
     mean = {"si_sdri_mean": round(float(np.mean([gain.db for gain in gains])), 2)} if gains else {}
     return {"transplants": sum(gain.cases for gain in gains)} | mean

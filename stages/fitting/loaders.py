@@ -20,7 +20,7 @@ from stages.runtime.lifetime import is_first_process
 from stages.settings.training import TrainingOptions
 
 
-class Material(NamedTuple):
+class TrainingData(NamedTuple):
     """What batches are made from."""
 
     training: Clips
@@ -34,7 +34,7 @@ class Material(NamedTuple):
     seed: int
 
 
-class Feed(NamedTuple):
+class Loaders(NamedTuple):
     training: Dataset[Any]
     """A batch for each step."""
     validation: Callable[[], Iterable[Any]]
@@ -42,31 +42,30 @@ class Feed(NamedTuple):
     """The classes that it finds in the noise floor."""
 
 
-def clip_feed(material: Material) -> Feed:
+def clip_loaders(data: TrainingData) -> Loaders:
     training, validation = (
-        Examples(clips, material.classes, material.separator.spec.stft)
-        for clips in (material.training, material.validation)
+        Examples(clips, data.classes, data.separator.spec.stft) for clips in (data.training, data.validation)
     )
-    options = material.options
-    return Feed(
-        ClipBatches(training, options, material.seed),
+    options = data.options
+    return Loaders(
+        ClipBatches(training, options, data.seed),
         lambda: validation.in_order(options.batch_size, options.validation_clips),
     )
 
 
-def window_feed(material: Material) -> Feed:
+def window_loaders(data: TrainingData) -> Loaders:
     """It has no validation batches, since a loss on mixtures of a model's own estimates would flatter it."""
-    assert isinstance(material.objective, SiftOptions)
-    spec, given = material.separator.spec, material.objective.steady_classes
-    weighted = material.objective.class_odds.keys() - {BACKGROUND}
+    assert isinstance(data.objective, SiftOptions)
+    spec, given = data.separator.spec, data.objective.steady_classes
+    weighted = data.objective.class_odds.keys() - {BACKGROUND}
     for key, named in (("steady_classes", given or ()), ("class_odds", weighted)):
         for label in set(named) - set(spec.named_classes):
             raise WeaksepError(f"objective.{key}: there is no class '{label}'. {suggest(label, spec.named_classes)}")
-    batches = WindowBatches(material.training, material.unlabelled, spec, material.options, material.seed, given)
-    stationary = stationary_spectra(spec.named_classes, batches.floor_shares, material.separator.bands)
+    batches = WindowBatches(data.training, data.unlabelled, spec, data.options, data.seed, given)
+    stationary = stationary_spectra(spec.named_classes, batches.floor_shares, data.separator.bands)
     if stationary and given is None and is_first_process():
         print(f"Found in the noise floor of their recordings: {', '.join(stationary)}. See objective.steady_classes.")
-    return Feed(batches, tuple, stationary)
+    return Loaders(batches, tuple, stationary)
 
 
-FEEDS: dict[type, Callable[[Material], Feed]] = {Batch: clip_feed, Windows: window_feed}
+LOADERS: dict[type, Callable[[TrainingData], Loaders]] = {Batch: clip_loaders, Windows: window_loaders}

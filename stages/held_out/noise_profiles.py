@@ -10,11 +10,11 @@ from torch import Tensor
 from sepmodels.base.samples import Samples
 from sepmodels.dsp.floor import excess, gate, noise_floor, smoothed
 from sepmodels.dsp.stft import Stft, StftOptions, power
-from stages.data.dataset.joined import Joined, Span, joined_recordings, spans_in
 from stages.data.dataset.reader import Clips
+from stages.data.dataset.recordings import Span, StoredRecording, spans_in, stored_recordings
 
 # Lengths are counted in frames, which last 16 ms at ordinary rates and less for ultrasound.
-WINDOW_SECONDS, PASSAGE_FRAMES = 0.032, 2048
+WINDOW_SECONDS, CUT_FRAMES = 0.032, 2048
 MOST_RECORDINGS = 2_000
 # Bands whose noise is more than this many times the median band's are turned down to that.
 LOUDEST_BAND = 30.0
@@ -28,10 +28,12 @@ def analysis(rate_hz: int) -> StftOptions:
     return StftOptions(window_samples=window, hop_samples=window // 2)
 
 
-class Passage:
+class ProfiledCut:
     """Its audio is read when it is needed, and only a few numbers per band and frame are kept."""
 
-    def __init__(self, recording: Joined, first: int, samples: int, tags: frozenset[str], spans: list[Span]) -> None:
+    def __init__(
+        self, recording: StoredRecording, first: int, samples: int, tags: frozenset[str], spans: list[Span]
+    ) -> None:
         self.recording, self.first, self.samples, self.tags = recording, first, samples, tags
         self.spans = spans_in(spans, first, samples)
         self.options = analysis(recording.clips.info.rate_hz)
@@ -92,13 +94,13 @@ def _weights(floor: Tensor) -> Tensor:
     return (LOUDEST_BAND * floor.median() / floor).clamp_max(1)
 
 
-def passages_of(clips: Clips, rng: np.random.Generator) -> list[Passage]:
+def profiled_cuts(clips: Clips, rng: np.random.Generator) -> list[ProfiledCut]:
     """Shuffled."""
-    recordings, passages = joined_recordings(clips), []
+    recordings, cuts = stored_recordings(clips), []
     options = analysis(clips.info.rate_hz)
     for index in rng.permutation(len(recordings))[:MOST_RECORDINGS]:
         if (recording := recordings[index]).samples >= 8 * options.window_samples:
-            count = -(-recording.samples // (PASSAGE_FRAMES * options.hop_samples))
+            count = -(-recording.samples // (CUT_FRAMES * options.hop_samples))
             labels = recording.labels()
-            passages += [Passage(recording, *part, *labels) for part in recording.parts(count)]
-    return [passages[index] for index in rng.permutation(len(passages))]
+            cuts += [ProfiledCut(recording, *part, *labels) for part in recording.parts(count)]
+    return [cuts[index] for index in rng.permutation(len(cuts))]

@@ -11,12 +11,12 @@ from sepmodels.base.samples import Samples
 MARGIN_SECONDS = 0.25
 FADE_SECONDS = 0.05
 
-Span = tuple[float, float]
-ALWAYS: Span = (-np.inf, np.inf)
+Interval = tuple[float, float]
+ALWAYS: Interval = (-np.inf, np.inf)
 
 
-class Allowance:
-    def __init__(self, spans: Sequence[Sequence[Span]], shared_out: bool) -> None:
+class LabelMask:
+    def __init__(self, spans: Sequence[Sequence[Interval]], shared_out: bool) -> None:
         """`spans` holds each output's (onset, offset) in seconds.
 
         If `shared_out`, the allowed outputs get what a forbidden one would have. Otherwise it stays in the remainder.

@@ -9,15 +9,15 @@ from scipy.special import expit
 
 from sepmodels.inference.activity import Heard
 from sepmodels.separators.class_wise.model import Separator
-from stages.evaluate.recordings.verdicts import Outcome
-from stages.held_out.trials import Trial
+from stages.evaluate.recordings.assessment import Outcome
+from stages.held_out.selection import Cut
 
-UNLABELLED, UNHEARD = "heard but not labelled", "labelled but not heard"
+UNLABELLED, MISSED = "heard but not labelled", "labelled but not heard"
 # Labelled times are rough.
 TOLERANCE_SECONDS = 0.5
 
 
-class Doubt(NamedTuple):
+class LabelIssue(NamedTuple):
     """Either the model or the label is wrong. For a tag that was not heard, `heard` is the likeliest moment."""
 
     problem: str
@@ -30,58 +30,60 @@ class Doubt(NamedTuple):
         return self.heard.confidence if self.problem == UNLABELLED else 1 - self.heard.confidence
 
 
-class Hearing(NamedTuple):
+class CutPrediction(NamedTuple):
     """Times are in seconds from the trial's start."""
 
-    trial: Trial
+    cut: Cut
     events: dict[str, list[Heard]]
     """Of the classes whose stems `weaksep separate` would write."""
-    doubts: list[Doubt]
+    issues: list[LabelIssue]
 
     @property
     def start_sample(self) -> int:
         """Of the trial, in the user's file."""
-        return self.trial.recording.start_sample + self.trial.first_sample
+        return self.cut.recording.start_sample + self.cut.first_sample
 
     @property
     def outcome(self) -> Outcome:
-        recording = self.trial.recording
+        recording = self.cut.recording
         source = recording.clips.column("source")[recording.indices[0]].as_py()
-        return Outcome(source, sorted(self.trial.tags), sorted(self.events))
+        return Outcome(source, sorted(self.cut.tags), sorted(self.events))
 
     @property
     def wrong_classes(self) -> frozenset[str]:
-        return self.trial.tags ^ frozenset(self.events)
+        return self.cut.tags ^ frozenset(self.events)
 
 
-def hear(model: Separator, trial: Trial) -> Hearing:
-    classes, presence, meter = model.spec.named_classes, model.spec.presence, trial.heard_by(model)
+def predict(model: Separator, cut: Cut) -> CutPrediction:
+    classes, presence, meter = model.spec.named_classes, model.spec.presence, cut.activity(model)
     events, scores = dict(zip(classes, meter.events(), strict=False)), meter.scores()[: len(classes)]
     confidences = presence.confidence(scores) if presence else expit(scores)
-    doubts = [
-        doubt
+    issues = [
+        issue
         for label, own in zip(classes, confidences, strict=True)
-        for doubt in _doubts(trial, label, events[label], own, trial.recording.clips.info.rate_hz)
+        for issue in _issues(cut, label, events[label], own, cut.recording.clips.info.rate_hz)
     ]
-    return Hearing(trial, {label: own for label, own in events.items() if own}, doubts)
+    return CutPrediction(cut, {label: own for label, own in events.items() if own}, issues)
 
 
-def _doubts(
-    trial: Trial, label: str, events: list[Heard], confidences: NDArray[np.floating], rate_hz: int
-) -> Iterator[Doubt]:
-    spans = [(onset / rate_hz, offset / rate_hz) for name, onset, offset in trial.spans if name == label]
-    step = trial.samples / rate_hz / len(confidences)
+def _issues(
+    cut: Cut, label: str, events: list[Heard], confidences: NDArray[np.floating], rate_hz: int
+) -> Iterator[LabelIssue]:
+    spans = [(onset / rate_hz, offset / rate_hz) for name, onset, offset in cut.spans if name == label]
+    step = cut.samples / rate_hz / len(confidences)
     if spans:
-        yield from (Doubt(UNLABELLED, label, each) for each in events if not any(_meet(each, *span) for span in spans))
+        yield from (
+            LabelIssue(UNLABELLED, label, each) for each in events if not any(_meet(each, *span) for span in spans)
+        )
         for onset, offset in spans:
             if not any(_meet(event, onset, offset) for event in events):
                 highest = float(confidences[int(onset / step) : int(offset / step) + 1].max(initial=0))
-                yield Doubt(UNHEARD, label, Heard(onset, offset, highest))
-    elif events and label not in trial.tags:
-        yield Doubt(UNLABELLED, label, max(events, key=lambda event: event.confidence))
-    elif not events and label in trial.tags:
+                yield LabelIssue(MISSED, label, Heard(onset, offset, highest))
+    elif events and label not in cut.tags:
+        yield LabelIssue(UNLABELLED, label, max(events, key=lambda event: event.confidence))
+    elif not events and label in cut.tags:
         frame = int(confidences.argmax())
-        yield Doubt(UNHEARD, label, Heard(frame * step, (frame + 1) * step, float(confidences[frame])))
+        yield LabelIssue(MISSED, label, Heard(frame * step, (frame + 1) * step, float(confidences[frame])))
 
 
 def _meet(event: Heard, onset: float, offset: float) -> bool:

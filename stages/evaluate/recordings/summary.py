@@ -8,11 +8,11 @@ from sepmodels.separators.class_wise.model import Separator
 from stages.analyse.analysis import find_stationary
 from stages.data.dataset.reader import Clips
 from stages.data.dataset.records import SPLITS
-from stages.evaluate.recordings import showcase
-from stages.evaluate.recordings.hearings import UNHEARD, UNLABELLED, Doubt, Hearing, hear
-from stages.evaluate.recordings.verdicts import NO, PARTLY, UNCLEAR, YES, judge_classes
-from stages.held_out.transplants import gains_by_class, transplants
-from stages.held_out.trials import presence_trials
+from stages.evaluate.recordings import examples
+from stages.evaluate.recordings.assessment import NO, PARTLY, UNCLEAR, YES, assess_classes
+from stages.evaluate.recordings.predictions import MISSED, UNLABELLED, CutPrediction, LabelIssue, predict
+from stages.held_out.proxy_mixtures import proxy_mixtures, scores_by_class
+from stages.held_out.selection import select_cuts
 from stages.runtime.progress import progress
 from stages.settings.evaluation import EvaluateOptions
 from stages.tracking.dvc_files import write_csv
@@ -25,7 +25,7 @@ MOST_LISTED = 10
 MOST_LONE_SOURCES_SHARE = 0.9
 
 
-def review(
+def evaluate_recordings(
     model: Separator,
     outputs: Path,
     folder: Path,
@@ -35,46 +35,49 @@ def review(
 ) -> dict[str, Any]:
     """Write the mistakes and the recordings into `folder`, and return the summary."""
     clips = {split: Clips(outputs, split, "stems") for split in SPLITS}
-    trials = [(split, trial) for split in SPLITS for trial in presence_trials(clips[split], options.recordings)]
-    hearings: dict[Split, list[Hearing]] = {split: [] for split in SPLITS}
+    cuts = [(split, cut) for split in SPLITS for cut in select_cuts(clips[split], options.recordings)]
+    predictions: dict[Split, list[CutPrediction]] = {split: [] for split in SPLITS}
     with progress("check the labels") as advance:
-        for number, (split, trial) in enumerate(trials, start=1):
-            hearings[split].append(hear(model, trial))
-            advance(number / len(trials), f"recording {number} of {len(trials)}")
+        for number, (split, cut) in enumerate(cuts, start=1):
+            predictions[split].append(predict(model, cut))
+            advance(number / len(cuts), f"recording {number} of {len(cuts)}")
     stationary = find_stationary(clips["train"], model.spec.stft, stationary_classes)
-    cases = transplants(clips["test"], options.transplants, seed, stationary)
-    gains = gains_by_class(model, cases)
+    cases = proxy_mixtures(clips["test"], options.transplants, seed, stationary)
+    gains = scores_by_class(model, cases)
 
-    outcomes = {split: [hearing.outcome for hearing in own] for split, own in hearings.items()}
-    judged = judge_classes(model.spec.named_classes, outcomes["test"], outcomes["train"], gains)
+    outcomes = {split: [prediction.outcome for prediction in own] for split, own in predictions.items()}
+    assessed = assess_classes(model.spec.named_classes, outcomes["test"], outcomes["train"], gains)
 
-    found = {label: each["found"] for label, each in judged["verdicts"].items()}
+    found = {label: each["found"] for label, each in assessed["verdicts"].items()}
     mistakes = [
-        (doubt, hearing, split) for split, own in hearings.items() for hearing in own for doubt in hearing.doubts
+        (issue, prediction, split)
+        for split, own in predictions.items()
+        for prediction in own
+        for issue in prediction.issues
     ]
     # Where a class is not found, the model is more likely wrong than the label.
     mistakes.sort(key=lambda each: (found[each[0].label] == NO, -each[0].strength))
     rows = [_row(*each, found[each[0].label], model.spec.rate_hz) for each in mistakes]
     write_csv(folder / MISTAKES_FILE, MISTAKE_COLUMNS, rows)
     listed = {}
-    for kind in (UNLABELLED, UNHEARD):
+    for kind in (UNLABELLED, MISSED):
         numbers = [number for number, row in enumerate(rows) if row["problem"] == kind]
         first = [
-            rows[at] | {"shown": showcase.save_mistake(folder, f"mistakes/{at + 1}", model, *mistakes[at][:2])}
+            rows[at] | {"shown": examples.save_mistake(folder, f"mistakes/{at + 1}", model, *mistakes[at][:2])}
             for at in numbers[:MOST_LISTED]
         ]
         listed[kind] = {"count": len(numbers), "first": first}
-    return judged | {
+    return assessed | {
         "outcomes": outcomes["test"],
         "gains": gains,
-        "checked": {split: len(each) for split, each in hearings.items()},
+        "checked": {split: len(each) for split, each in predictions.items()},
         "mistakes": listed,
         "mistakes_file": MISTAKES_FILE,
         "overlap": _overlap(clips["train"], clips["test"]),
-        "class_examples": showcase.save_class_examples(folder, model, hearings["train"]),
+        "class_examples": examples.save_class_examples(folder, model, predictions["train"]),
         "shown": [
-            showcase.save(folder, f"recordings/{number}", model, hearing)
-            for number, hearing in enumerate(showcase.choose(hearings["test"], options.examples), start=1)
+            examples.save(folder, f"recordings/{number}", model, prediction)
+            for number, prediction in enumerate(examples.choose(predictions["test"], options.examples), start=1)
         ],
     }
 
@@ -100,14 +103,14 @@ def _overlap(training: Clips, test: Clips) -> str:
     return ""
 
 
-def _row(doubt: Doubt, hearing: Hearing, split: Split, verdict: str, rate_hz: int) -> dict[str, Any]:
-    problem, label, (onset, offset, confidence) = doubt
+def _row(issue: LabelIssue, prediction: CutPrediction, split: Split, verdict: str, rate_hz: int) -> dict[str, Any]:
+    problem, label, (onset, offset, confidence) = issue
     return {
-        "file": hearing.trial.recording.file,
+        "file": prediction.cut.recording.file,
         "label": label,
         "problem": problem,
-        "onset": round(hearing.start_sample / rate_hz + onset, 3),
-        "offset": round(hearing.start_sample / rate_hz + offset, 3),
+        "onset": round(prediction.start_sample / rate_hz + onset, 3),
+        "offset": round(prediction.start_sample / rate_hz + offset, 3),
         "confidence": round(confidence, 3),
         "trained_on": "yes" if split == "train" else "no",
         "class_verdict": VERDICTS[verdict],

@@ -15,24 +15,24 @@ from sepmodels.dsp.floor import excess, noise_floor, salience, sounding
 from sepmodels.dsp.stft import Stft, StftOptions, power
 from sepmodels.inference.offset import offset_in
 from stages.analyse.descriptors import CELL_FRAMES, DESCRIBED_CELLS, describe
-from stages.analyse.events import Event, find_events
 from stages.analyse.novelty import novelties, outline
-from stages.data.dataset.joined import Joined, Span, spans_in
+from stages.analyse.proposals import Proposal, find_proposals
+from stages.data.dataset.recordings import Span, StoredRecording, spans_in
 
 # Long enough for calls to leave the floor alone, and short enough to follow the wind and the rain.
-STRETCH_FRAMES = 2048
-MOST_NOVEL_PER_STRETCH = 3
+CUT_FRAMES = 2048
+MOST_NOVEL_PER_CUT = 3
 # Timed events raise the floor if they fill more than the first share. Beyond the second, too little else is left.
 CROWDED_SHARES = (0.2, 0.8)
 
 
-class Moment(NamedTuple):
+class SalientPeak(NamedTuple):
     cell: int
     novel: bool
     descriptor: list[float]
 
 
-class Stretch(NamedTuple):
+class AnalysedCut(NamedTuple):
     recording: int
     first_sample: int
     samples: int
@@ -42,9 +42,9 @@ class Stretch(NamedTuple):
     """The log of how far its loudest cell lies above the floor."""
     saliences: NDArray[np.float32]
     """For each cell of CELL_FRAMES; negative in digital silence."""
-    moments: Sequence[Moment] = ()
+    salient_peaks: Sequence[SalientPeak] = ()
     """Where a tag's call may be. There are none in a recording that is too short to tell what is unusual in it."""
-    events: Sequence[Event] = ()
+    proposals: Sequence[Proposal] = ()
     """What stands out most, to be named by a user who has no labels."""
     tags: frozenset[str] = frozenset()
     """The recording's, without times."""
@@ -75,42 +75,38 @@ class FeatureExtractor:
         return self.bands.total(power(self._stft(torch.from_numpy(audio - offset_in(audio)))))
 
 
-def measure_stretches(extractor: FeatureExtractor, number: int, recording: Joined) -> list[Stretch]:
+def analyse_recording(extractor: FeatureExtractor, number: int, recording: StoredRecording) -> list[AnalysedCut]:
     """From the audio alone. `number` is the recording's."""
     found, outlines = [], []
     # A window must fit, or it would reach past the labels of its stretch.
-    usual = max(STRETCH_FRAMES * extractor.options.hop_samples, 2 * recording.clips.info.clip_samples)
+    usual = max(CUT_FRAMES * extractor.options.hop_samples, 2 * recording.clips.info.clip_samples)
     for first, samples in recording.parts(round(recording.samples / usual)):
         if (audio := recording.audio(first, samples)).any():
             floor, cells, saliences = _measure(extractor, powers := extractor.powers(audio), ())
-            events = find_events(powers, floor, saliences)
-            found.append(Stretch(number, first, samples, floor, float(cells.max().log()), saliences, (), events))
+            proposals = find_proposals(powers, floor, saliences)
+            found.append(AnalysedCut(number, first, samples, floor, float(cells.max().log()), saliences, (), proposals))
             outlines.append(outline(cells))
     return [
-        each if own is None else each._replace(moments=_moments(extractor, recording, each, own))
+        each if own is None else each._replace(salient_peaks=_salient_peaks(extractor, recording, each, own))
         for each, own in zip(found, novelties(outlines), strict=True)
     ]
 
 
 def with_labels(
-    extractor: FeatureExtractor, stretches: Sequence[Stretch], recordings: Sequence[Joined]
-) -> list[Stretch]:
+    extractor: FeatureExtractor, cuts: Sequence[AnalysedCut], recordings: Sequence[StoredRecording]
+) -> list[AnalysedCut]:
     """Where timed events fill much of a stretch, its floor is measured again between them."""
     labels, labelled = [(*each.labels(), each.answers(True), each.answers(False)) for each in recordings], []
-    for stretch in stretches:
-        tags, *kinds = labels[stretch.recording]
-        spans, confirmed, denied = (spans_in(each, stretch.first_sample, stretch.samples) for each in kinds)
+    for cut in cuts:
+        tags, *kinds = labels[cut.recording]
+        spans, confirmed, denied = (spans_in(each, cut.first_sample, cut.samples) for each in kinds)
         # Ingest has made events of the others.
         spans += [span for span in confirmed if span.label in tags]
-        if (
-            CROWDED_SHARES[0]
-            < _within(spans, len(stretch.saliences), CELL_FRAMES, extractor).mean()
-            < CROWDED_SHARES[1]
-        ):
-            audio = recordings[stretch.recording].audio(stretch.first_sample, stretch.samples)
+        if CROWDED_SHARES[0] < _within(spans, len(cut.saliences), CELL_FRAMES, extractor).mean() < CROWDED_SHARES[1]:
+            audio = recordings[cut.recording].audio(cut.first_sample, cut.samples)
             floor, _, saliences = _measure(extractor, extractor.powers(audio), spans)
-            stretch = stretch._replace(floor=floor, saliences=saliences)
-        labelled.append(stretch._replace(tags=tags, spans=spans, denied=denied))
+            cut = cut._replace(floor=floor, saliences=saliences)
+        labelled.append(cut._replace(tags=tags, spans=spans, denied=denied))
     return labelled
 
 
@@ -133,18 +129,18 @@ def _measure(
     return floor, F.avg_pool1d(excesses, CELL_FRAMES, ceil_mode=True), saliences.numpy()
 
 
-def _moments(
-    extractor: FeatureExtractor, recording: Joined, stretch: Stretch, novelty: NDArray[np.float32]
-) -> list[Moment]:
+def _salient_peaks(
+    extractor: FeatureExtractor, recording: StoredRecording, cut: AnalysedCut, novelty: NDArray[np.float32]
+) -> list[SalientPeak]:
     """Its most novel cells, or else the most salient one, for the sake of a class that calls all day."""
     cell_samples, cells, left = CELL_FRAMES * extractor.options.hop_samples, list[int](), novelty.copy()
-    while left.any() and len(cells) < MOST_NOVEL_PER_STRETCH:
+    while left.any() and len(cells) < MOST_NOVEL_PER_CUT:
         cells.append(cell := int(left.argmax()))
         left[max(cell - DESCRIBED_CELLS, 0) : cell + DESCRIBED_CELLS + 1] = 0
 
-    def described(cell: int) -> Moment:
-        first = stretch.first_sample + max(cell - DESCRIBED_CELLS // 2, 0) * cell_samples
+    def described(cell: int) -> SalientPeak:
+        first = cut.first_sample + max(cell - DESCRIBED_CELLS // 2, 0) * cell_samples
         powers = extractor.powers(recording.audio(first, DESCRIBED_CELLS * cell_samples))
-        return Moment(cell, bool(cells), describe(powers, stretch.floor).tolist())
+        return SalientPeak(cell, bool(cells), describe(powers, cut.floor).tolist())
 
-    return [described(cell) for cell in cells or [int(stretch.saliences.argmax())]]
+    return [described(cell) for cell in cells or [int(cut.saliences.argmax())]]

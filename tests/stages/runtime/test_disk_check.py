@@ -8,7 +8,7 @@ from torch import nn
 
 from sepmodels.base.errors import WeaksepError
 from stages.graph import disk_need
-from stages.runtime.room import UNCHECKED_VARIABLE, in_words, require_room_for_stage
+from stages.runtime.disk_check import UNCHECKED_VARIABLE, format_bytes, require_disk_space_for_stage
 from stages.settings.schema import load_settings
 from tests.stages.fitting.toys import Toy, train
 from tests.support.pipelines import change, run_stages
@@ -51,13 +51,13 @@ def test_stored_scenes_are_estimated_from_the_settings(style, workspace):
 def test_finished_shards_count_and_so_do_copies_where_links_fail(workspace, monkeypatch):
     workspace.work.mkdir(parents=True)
     (workspace.work / "train-000000.tar").write_bytes(bytes(1_000_000))
-    assert stated_bytes(require_room_for_stage(workspace, 3e6)) == 2e6
+    assert stated_bytes(require_disk_space_for_stage(workspace, 3e6)) == 2e6
 
     def refuse(*_):
         raise PermissionError
 
     monkeypatch.setattr(os, "link", refuse)
-    assert stated_bytes(require_room_for_stage(workspace, 3e6)) == 5e6
+    assert stated_bytes(require_disk_space_for_stage(workspace, 3e6)) == 5e6
 
 
 def with_free_bytes(monkeypatch, free):
@@ -89,8 +89,8 @@ def test_a_training_stops_before_its_first_step_unless_two_of_its_own_checkpoint
 
 def test_the_check_can_be_overruled(workspace, monkeypatch):
     monkeypatch.setenv(UNCHECKED_VARIABLE, "1")
-    assert stated_bytes(require_room_for_stage(workspace, 1e18)) == 1e18
+    assert stated_bytes(require_disk_space_for_stage(workspace, 1e18)) == 1e18
 
 
 def test_sizes_are_said_in_the_nearest_unit():
-    assert [in_words(size) for size in (0, 2400, 1.26e6, 2.6e10)] == ["0 kB", "2 kB", "1.3 MB", "26 GB"]
+    assert [format_bytes(size) for size in (0, 2400, 1.26e6, 2.6e10)] == ["0 kB", "2 kB", "1.3 MB", "26 GB"]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 
-class Detection(NamedTuple):
+class DetectorOutput(NamedTuple):
     clip_logits: Tensor
     """(batch, class)"""
     frame_logits: Tensor

@@ -17,23 +17,23 @@ from sepmodels.base.samples import Samples
 from sepmodels.inference.streaming import Splitter, separate_array
 from sepmodels.metrics.ratios import si_sdr
 from stages.data.dataset.reader import Clips
-from stages.held_out.passages import Passage, passages_of
+from stages.held_out.noise_profiles import ProfiledCut, profiled_cuts
 
-FEWEST_FRAMES, CALL_FRAMES, HOST_FRAMES = 16, 160, 512
-CALLS_PER_PASSAGE, FEWEST_SEARCHED, MOST_USES = 3, 12, 8
+FEWEST_FRAMES, FOREGROUND_FRAMES, BACKGROUND_FRAMES = 16, 160, 512
+EVENTS_PER_CUT, FEWEST_SEARCHED, MOST_USES = 3, 12, 8
 # Of a call's power over the noise's. Anything fainter may be the noise itself; anything clearer is clear enough.
 FAINTEST, CLEAR = 0.1, 30.0
 # Later calls of a passage must reach this share of its first.
 LEAST_SHARE = 0.1
 LOWERED_DB, HIGHEST_DB, STATIONARY_DB = (3.0, 9.0), (0.0, 12.0), (-5.0, 5.0)
 OVERLAID_SHARE = 0.5
-HOST_TRIES = 30
+BACKGROUND_TRIES = 30
 # Now and then the clearest sound of a recording is not what its tag names, and a good model rightly drops it.
 # A higher limit would forgive masks that are too sharp.
 LEAST_GAIN_DB = -10.0
 
 
-class Transplant(NamedTuple):
+class ProxyMixture(NamedTuple):
     label: str
     """The class that it was chosen for."""
     classes: frozenset[str]
@@ -52,7 +52,7 @@ class Transplant(NamedTuple):
         return max(si_sdr(after, reference) - si_sdr(before, reference), LEAST_GAIN_DB)
 
 
-class ClassGain(NamedTuple):
+class ClassScore(NamedTuple):
     db: float
     cases: int
     alone: bool
@@ -60,8 +60,8 @@ class ClassGain(NamedTuple):
     """The mean for each recording that gave calls."""
 
 
-class Call(NamedTuple):
-    passage: Passage
+class Foreground(NamedTuple):
+    cut: ProfiledCut
     classes: frozenset[str]
     start_frame: int
     kept: NDArray[np.bool_]
@@ -71,21 +71,21 @@ class Call(NamedTuple):
     """(freq,), for a stationary class."""
 
     @property
-    def worth(self) -> float:
+    def priority(self) -> float:
         return float(min(self.prominence, CLEAR) ** 0.5 / len(self.classes) ** 2)
 
 
-def transplants(
+def proxy_mixtures(
     clips: Clips, most: int, seed: int, stationary: Mapping[str, Samples] | None = None
-) -> list[Transplant]:
+) -> list[ProxyMixture]:
     """Up to `most`, shared evenly among the classes. The `stationary` ones keep their (freq,) shares of the floor."""
     rng = np.random.default_rng(seed)
-    passages = passages_of(clips, rng)
-    labels = rng.permutation(sorted({label for passage in passages for label in passage.classes})).tolist()
-    made: list[Transplant] = []
+    cuts = profiled_cuts(clips, rng)
+    labels = rng.permutation(sorted({label for cut in cuts for label in cut.classes})).tolist()
+    made: list[ProxyMixture] = []
     for number, label in enumerate(labels[:most]):
         wanted = len(range(number, most, len(labels)))
-        holding = sorted((each for each in passages if label in each.classes), key=lambda each: len(each.tags))
+        holding = sorted((each for each in cuts if label in each.classes), key=lambda each: len(each.tags))
         if (floor_share := (stationary or {}).get(label)) is None:
             # The clearest sound in a few minutes of a tagged hour is seldom its call.
             holding = [
@@ -93,19 +93,24 @@ def transplants(
                 for each in holding
                 if label not in each.tags or each.recording.samples <= FEWEST_SEARCHED * each.samples
             ]
-        calls = [
-            call
-            for passage in holding[: max(FEWEST_SEARCHED, wanted)]
-            for call in (_calls(passage, label) if floor_share is None else [_stretch(passage, label, floor_share)])
+        foregrounds = [
+            foreground
+            for cut in holding[: max(FEWEST_SEARCHED, wanted)]
+            for foreground in (
+                _clearest_events(cut, label) if floor_share is None else [_stationary_event(cut, label, floor_share)]
+            )
         ]
         # Each use halves a call's worth, so the best are used most, and not alone.
-        turns = sorted(((call.worth / 2**use, call) for call in calls for use in range(MOST_USES)), key=lambda t: -t[0])
-        laid = (_lay(label, call, passages, rng) for _, call in turns[: 4 * wanted])
-        made += islice(filter(None, laid), wanted)
+        turns = sorted(
+            ((foreground.priority / 2**use, foreground) for foreground in foregrounds for use in range(MOST_USES)),
+            key=lambda t: -t[0],
+        )
+        mixed = (_mix(label, foreground, cuts, rng) for _, foreground in turns[: 4 * wanted])
+        made += islice(filter(None, mixed), wanted)
     return made
 
 
-def transplant_gains(model: Splitter, cases: Sequence[Transplant]) -> list[float]:
+def proxy_si_sdri(model: Splitter, cases: Sequence[ProxyMixture]) -> list[float]:
     """For each, what the sum of its classes' stems gains."""
     gains = []
     for case in cases:
@@ -114,50 +119,50 @@ def transplant_gains(model: Splitter, cases: Sequence[Transplant]) -> list[float
     return gains
 
 
-def transplant_gain(model: Splitter, cases: Sequence[Transplant]) -> float:
+def mean_proxy_si_sdri(model: Splitter, cases: Sequence[ProxyMixture]) -> float:
     """The mean SI-SDR improvement in dB, over one or more."""
-    return float(np.mean(transplant_gains(model, cases)))
+    return float(np.mean(proxy_si_sdri(model, cases)))
 
 
-def gains_by_class(model: Splitter, cases: Sequence[Transplant]) -> dict[str, ClassGain]:
+def scores_by_class(model: Splitter, cases: Sequence[ProxyMixture]) -> dict[str, ClassScore]:
     """Each class on the cases in which it has least company, so that it gets no credit for another's sound."""
     gains = {}
     for label in sorted({case.label for case in cases}):
         fewest = min(len(case.classes) for case in cases if case.label == label)
         own = [case for case in cases if case.label == label and len(case.classes) == fewest]
-        scored, files = np.array(transplant_gains(model, own)), np.array([case.file for case in own])
+        scored, files = np.array(proxy_si_sdri(model, own)), np.array([case.file for case in own])
         by_file = [float(scored[files == file].mean()) for file in np.unique(files)]
-        gains[label] = ClassGain(float(scored.mean()), len(own), fewest == 1, by_file)
+        gains[label] = ClassScore(float(scored.mean()), len(own), fewest == 1, by_file)
     return gains
 
 
-def _calls(passage: Passage, label: str) -> list[Call]:
+def _clearest_events(cut: ProfiledCut, label: str) -> list[Foreground]:
     """The most prominent windows in which the labels allow the class, with as few others as can be."""
-    allowed = passage.frames_of(label)
-    alone = allowed & ~np.any([passage.frames_of(each) for each in passage.classes - passage.tags - {label}], axis=0)
+    allowed = cut.frames_of(label)
+    alone = allowed & ~np.any([cut.frames_of(each) for each in cut.classes - cut.tags - {label}], axis=0)
     if 4 * alone.sum() >= allowed.sum():
         allowed = alone
-    size, calls = min(CALL_FRAMES, len(allowed) - 1), list[Call]()
-    left = passage.prominence * allowed
-    for _ in range(CALLS_PER_PASSAGE):
+    size, foregrounds = min(FOREGROUND_FRAMES, len(allowed) - 1), list[Foreground]()
+    left = cut.prominence * allowed
+    for _ in range(EVENTS_PER_CUT):
         start = int(np.convolve(left, np.hanning(size + 2)[1:-1] ** 0.5, "valid").argmax())
         window = slice(start, start + size)
         kept = allowed[window].copy()
         prominence = _while_sounding(left[window])
-        if prominence < max(FAINTEST, LEAST_SHARE * calls[0].prominence if calls else 0):
+        if prominence < max(FAINTEST, LEAST_SHARE * foregrounds[0].prominence if foregrounds else 0):
             break
-        classes = frozenset(each for each in passage.classes if (passage.frames_of(each)[window] & kept).any())
-        calls.append(Call(passage, classes, start, kept, prominence))
+        classes = frozenset(each for each in cut.classes if (cut.frames_of(each)[window] & kept).any())
+        foregrounds.append(Foreground(cut, classes, start, kept, prominence))
         left[window], allowed[window] = 0, False
-    return calls
+    return foregrounds
 
 
-def _stretch(passage: Passage, label: str, floor_share: Samples) -> Call:
+def _stationary_event(cut: ProfiledCut, label: str, floor_share: Samples) -> Foreground:
     """The window that the class's labels fill best."""
-    allowed = passage.frames_of(label)
-    size, hop = min(HOST_FRAMES + 1, len(allowed) - 1), passage.options.hop_samples
+    allowed = cut.frames_of(label)
+    size, hop = min(BACKGROUND_FRAMES + 1, len(allowed) - 1), cut.options.hop_samples
     start = int(np.convolve(allowed, np.ones(size), "valid").argmax())
-    return Call(passage, passage.classes_in(start * hop, size * hop), start, np.ones(size, bool), CLEAR, floor_share)
+    return Foreground(cut, cut.classes_in(start * hop, size * hop), start, np.ones(size, bool), CLEAR, floor_share)
 
 
 def _while_sounding(powers: Samples) -> float:
@@ -165,62 +170,70 @@ def _while_sounding(powers: Samples) -> float:
     return float(powers.sum() / max((powers >= powers.max() / 100).sum(), FEWEST_FRAMES))
 
 
-def _lay(label: str, call: Call, passages: Sequence[Passage], rng: np.random.Generator) -> Transplant | None:
+def _mix(
+    label: str, foreground: Foreground, cuts: Sequence[ProfiledCut], rng: np.random.Generator
+) -> ProxyMixture | None:
     overlaid = rng.random() < OVERLAID_SHARE
-    if not (place := _host(call, passages, overlaid, rng)):
+    if not (place := _background(foreground, cuts, overlaid, rng)):
         return None
-    (host, start, samples), donor, hop = place, call.passage, call.passage.options.hop_samples
+    (background, start, samples), origin, hop = place, foreground.cut, foreground.cut.options.hop_samples
     # A stationary class is its recording's noise floor, and must not be turned down as such.
-    weights = np.minimum(donor.weights, host.weights) if call.floor_share is None else host.weights
-    under = host.audio(start, samples)
-    if call.floor_share is not None:
-        sound = donor.foreground(call.start_frame, call.kept, call.floor_share)[:samples]
+    weights = np.minimum(origin.weights, background.weights) if foreground.floor_share is None else background.weights
+    under = background.audio(start, samples)
+    if foreground.floor_share is not None:
+        sound = origin.foreground(foreground.start_frame, foreground.kept, foreground.floor_share)[:samples]
         level_db = rng.uniform(*STATIONARY_DB)
     else:
-        sound = donor.foreground(call.start_frame, call.kept)
+        sound = origin.foreground(foreground.start_frame, foreground.kept)
         # Where the host is shorter than the call, the call's loudest part.
         sound = sound[np.clip(np.abs(sound).argmax() - samples // 2, 0, max(len(sound) - samples, 0)) :][:samples]
-        level_db = min(10 * np.log10(call.prominence) - rng.uniform(*LOWERED_DB), rng.uniform(*HIGHEST_DB))
+        level_db = min(10 * np.log10(foreground.prominence) - rng.uniform(*LOWERED_DB), rng.uniform(*HIGHEST_DB))
     own, others = (_frame_powers(_weighted(audio, weights), hop) for audio in (sound, under))
     if not own.any() or not others.any():
         return None
-    room = samples - len(sound)
-    offset = int(np.clip((others.argmax() - own.argmax()) * hop, 0, room) if overlaid else rng.integers(room + 1))
+    slack = samples - len(sound)
+    offset = int(np.clip((others.argmax() - own.argmax()) * hop, 0, slack) if overlaid else rng.integers(slack + 1))
     # Between events a host may be silent, and then it has no noise to measure against.
     noise = max(float(np.median(others)), float(others.mean()) / CLEAR)
     reference = (
-        np.pad(sound, (offset, room - offset)) * float(10 ** (level_db / 10) * noise / _while_sounding(own)) ** 0.5
+        np.pad(sound, (offset, slack - offset)) * float(10 ** (level_db / 10) * noise / _while_sounding(own)) ** 0.5
     )
-    return Transplant(
+    return ProxyMixture(
         label,
-        call.classes,
-        donor.recording.file,
-        donor.recording.clips.info.rate_hz,
+        foreground.classes,
+        origin.recording.file,
+        origin.recording.clips.info.rate_hz,
         under + reference,
         reference,
         weights,
     )
 
 
-def _host(
-    call: Call, passages: Sequence[Passage], overlaid: bool, rng: np.random.Generator
-) -> tuple[Passage, int, int] | None:
+def _background(
+    foreground: Foreground, cuts: Sequence[ProfiledCut], overlaid: bool, rng: np.random.Generator
+) -> tuple[ProfiledCut, int, int] | None:
     """A passage, and the start and length of a window in it whose labels lack the call's classes."""
-    hop = call.passage.options.hop_samples
-    free = [each for each in passages if not each.tags & call.classes]
-    for _ in range(HOST_TRIES if free else 0):
-        host = free[rng.integers(len(free))]
-        samples = min(HOST_FRAMES * hop, host.samples)
-        odds = np.sqrt(host.prominence, dtype=np.float64) * overlaid + 1e-3
-        start = int(np.clip(rng.choice(len(odds), p=odds / odds.sum()) * hop - samples // 2, 0, host.samples - samples))
-        if not host.classes_in(start, samples) & call.classes:
-            return host, start, samples
-    if call.floor_share is not None or len(call.passage.recording.clips.info.classes) > 1:
+    hop = foreground.cut.options.hop_samples
+    free = [each for each in cuts if not each.tags & foreground.classes]
+    for _ in range(BACKGROUND_TRIES if free else 0):
+        background = free[rng.integers(len(free))]
+        samples = min(BACKGROUND_FRAMES * hop, background.samples)
+        odds = np.sqrt(background.prominence, dtype=np.float64) * overlaid + 1e-3
+        start = int(
+            np.clip(rng.choice(len(odds), p=odds / odds.sum()) * hop - samples // 2, 0, background.samples - samples)
+        )
+        if not background.classes_in(start, samples) & foreground.classes:
+            return background, start, samples
+    if foreground.floor_share is not None or len(foreground.cut.recording.clips.info.classes) > 1:
         return None
     # Where the only class is in every recording, the calmest half of one has to do.
-    host = passages[int(rng.integers(len(passages)))]
-    frames = min(HOST_FRAMES, host.samples // hop // 2)
-    return host, int(np.convolve(host.prominence[:-2], np.ones(frames), "valid").argmin()) * hop, frames * hop
+    background = cuts[int(rng.integers(len(cuts)))]
+    frames = min(BACKGROUND_FRAMES, background.samples // hop // 2)
+    return (
+        background,
+        int(np.convolve(background.prominence[:-2], np.ones(frames), "valid").argmin()) * hop,
+        frames * hop,
+    )
 
 
 def _frame_powers(audio: Samples, hop: int) -> Samples:

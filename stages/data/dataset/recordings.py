@@ -17,7 +17,7 @@ class Span(NamedTuple):
     offset_sample: int
 
 
-class Joined(NamedTuple):
+class StoredRecording(NamedTuple):
     """A recording. Its audio stays on disk until it is asked for."""
 
     clips: Clips
@@ -87,12 +87,12 @@ def spans_in(spans: Sequence[Span], first: int, samples: int) -> list[Span]:
     ]
 
 
-def joined_recordings(clips: Clips) -> list[Joined]:
+def stored_recordings(clips: Clips) -> list[StoredRecording]:
     files, starts, lengths = (clips.column(name).to_numpy() for name in ("file", "start_sample", "samples"))
     continues = (files[1:] == files[:-1]) & (starts[1:] > starts[:-1]) & (starts[1:] <= starts[:-1] + lengths[:-1])
     bounds = [0, *(np.flatnonzero(~continues) + 1).tolist(), len(clips)] if len(clips) else []
     recordings = []
     for first, stop in pairwise(bounds):
         own = starts[first:stop] - starts[first]
-        recordings.append(Joined(clips, range(first, stop), own, int(own[-1] + lengths[stop - 1])))
+        recordings.append(StoredRecording(clips, range(first, stop), own, int(own[-1] + lengths[stop - 1])))
     return recordings

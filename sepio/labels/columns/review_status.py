@@ -7,9 +7,9 @@ from sepio.labels.columns.pool import Column, Pool, listed
 from sepio.labels.values import is_missing, parse_number, parse_tick
 from sepio.labels.vocabulary import plain
 
-Verdict = Literal["yes", "no", "unsure", "unsaid"]
+ReviewStatus = Literal["yes", "no", "unsure", "unsaid"]
 
-WORDS: dict[Verdict, re.Pattern[str]] = {
+WORDS: dict[ReviewStatus, re.Pattern[str]] = {
     "yes": re.compile(
         r"presen(t|te|ce)|detected|heard|correct|valid(ated)?|confirmed|verified|accept(ed)?|approved|"
         r"pos(itive)?|tp|true pos(itive)?"
@@ -32,7 +32,7 @@ OPPOSITE = re.compile(r"(is )?(absent|fp|false positive|rejected)")
 CONFIDENCE_WORD = re.compile(r"\b(conf(idence)?|prob(ability)?|score|certainty|likelihood)\d*\b")
 
 
-def verdict(column: Column, cell: str) -> Verdict | None:
+def review_status(column: Column, cell: str) -> ReviewStatus | None:
     """None for a cell that makes no sense."""
     if is_missing(cell) and cell != "-":
         return "unsure" if cell == "?" else "unsaid"
@@ -63,7 +63,7 @@ def choose_presence(pool: Pool, has_confidence: bool) -> list[Column]:
 
 
 def _tells_presence(pool: Pool, column: Column, has_confidence: bool) -> bool:
-    if column.role == "presence" and column.share(lambda cell: verdict(column, cell)) >= 0.6:
+    if column.role == "presence" and column.share(lambda cell: review_status(column, cell)) >= 0.6:
         return True
     review = REVIEW.search(column.name)
     spoken = column.share(_spoken) >= 0.6
@@ -109,7 +109,7 @@ def choose_confidence(pool: Pool) -> Column | None:
     return None
 
 
-def _spoken(cell: str) -> Verdict | None:
+def _spoken(cell: str) -> ReviewStatus | None:
     return next((said for said, pattern in WORDS.items() if pattern.fullmatch(plain(cell[:40]))), None)
 
 
