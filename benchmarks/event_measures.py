@@ -17,7 +17,8 @@ from scipy.signal import istft, stft
 
 import weaksep
 from sepmodels.files.model_file import load_separator
-from weaksep.detection.measures import Measures, SpectrumMeter
+from sepmodels.inference.detections import Measures
+from weaksep.detection.measures import SpectrumMeter
 from weaksep.models import find_model
 
 # A detection counts if it holds at least this share of its true stem's loudest tenth of a second.

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sepmodels.base.classes import BACKGROUND
 from sepmodels.base.samples import Samples
 from sepmodels.inference.buffers import channel_groups
+from sepmodels.inference.detections import Detection
 from sepmodels.inference.streaming import Chunk, Part, Scores, Splitter, cut, score_chunks, separate_chunks, widened
 from sepmodels.separators.class_wise.model import Separator
 from sepmodels.separators.class_wise.networks.contract import ScoringNetwork
@@ -26,13 +28,6 @@ SILENT_SCORE = -12.0
 
 Run = tuple[int, int, float]
 """An event's first frame, its stop frame and its confidence."""
-
-
-class Heard(NamedTuple):
-    onset_seconds: float
-    offset_seconds: float
-    confidence: float
-    """A probability if the model is calibrated; otherwise the stem's highest share of the energy."""
 
 
 def default_confidence(model: Splitter) -> float:
@@ -105,7 +100,7 @@ class ActivityMeter:
         self._presence, self._usual = model.spec.presence, default_confidence(model)
         self._frame_samples = _frame_samples(model, rate_hz, frame_seconds)
         self._frame_scores = _FrameScores(self._frame_samples)
-        self._rate_hz, self._samples = rate_hz, 0
+        self._classes, self._rate_hz, self._samples = model.spec.classes, rate_hz, 0
         self._rest: Samples | None = None
         self._rest_rows: Sequence[int] = ()
         self._has_labels = False
@@ -155,10 +150,10 @@ class ActivityMeter:
         # Known labels silence a stem, whatever the model heard.
         return np.where(peaks > 0, scores, np.float32(SILENT_SCORE))
 
-    def events(self, min_confidence: float | None = None) -> list[list[Heard]]:
+    def events(self, min_confidence: float | None = None) -> list[list[Detection]]:
         """For each class. A calibrated model lists none for the background."""
         found = _chosen({at: self._runs(at) for at in _levels(self._usual, min_confidence)}, min_confidence)
-        return _in_seconds(found, self._frame_samples, self._samples, self._rate_hz)
+        return _detections(self._classes, found, self._frame_samples, self._samples, self._rate_hz)
 
     def _runs(self, confidence: float) -> list[list[Run]]:
         if not self._presence:
@@ -191,8 +186,8 @@ def measure_activity(
 
 def detect_events(
     model: Splitter, blocks: Iterable[Samples], rate_hz: int, min_confidence: float | None = None
-) -> list[list[Heard]]:
-    """As `measure_activity` finds them. A calibrated model with scores of its own needs no stems and constant memory."""
+) -> list[list[Detection]]:
+    """The events of `measure_activity`. A calibrated model with its own scores makes no stems, in constant memory."""
     if not (isinstance(model, Separator) and isinstance(model.network, ScoringNetwork) and model.spec.presence):
         return measure_activity(model, blocks, rate_hz).events(min_confidence)
     size, samples = _frame_samples(model, rate_hz), 0
@@ -204,7 +199,7 @@ def detect_events(
             for finder in finders.values():
                 finder.add(smoothed)
     found = _chosen({at: finder.runs() for at, finder in finders.items()}, min_confidence)
-    return _in_seconds(found, size, samples, rate_hz)
+    return _detections(model.spec.classes, found, size, samples, rate_hz)
 
 
 def _levels(usual: float, min_confidence: float | None) -> set[float]:
@@ -225,11 +220,15 @@ def _frame_samples(model: Splitter, rate_hz: int, seconds: float | None = None) 
     return max(2, round(seconds * rate_hz))
 
 
-def _in_seconds(found: list[list[Run]], frame_samples: int, samples: int, rate_hz: int) -> list[list[Heard]]:
+def _detections(
+    classes: Sequence[str], found: list[list[Run]], frame_samples: int, samples: int, rate_hz: int
+) -> list[list[Detection]]:
     def seconds(frame: int) -> float:
         return min(frame * frame_samples, samples) / rate_hz
 
-    return [[Heard(seconds(first), seconds(stop), peak) for first, stop, peak in own] for own in found]
+    # The row after the classes is the remainder's.
+    rows = zip((*classes, BACKGROUND), found, strict=False)
+    return [[Detection(seconds(first), seconds(stop), label, peak) for first, stop, peak in own] for label, own in rows]
 
 
 def _sigmoid(logit: float) -> float:

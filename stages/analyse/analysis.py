@@ -26,7 +26,7 @@ MADE_FROM = b"weaksep.made_from"
 
 def write_analysis(outputs: Path, path: Path, extractor: FeatureExtractor, cuts: Sequence[AnalysedCut]) -> None:
     rows = [
-        {name: getattr(each, name) for name in ("recording", "first_sample", "samples", "peak", "saliences")}
+        {name: getattr(each, name) for name in ("recording_index", "first_sample", "samples", "peak", "saliences")}
         | {"floor": each.floor[:, 0].numpy()}
         | {name: [item._asdict() for item in getattr(each, name)] for name in ("salient_peaks", "proposals")}
         for each in cuts
@@ -42,14 +42,15 @@ def analysed_cuts(
     if path.is_file() and pq.read_schema(path).metadata[MADE_FROM] == _made_from(outputs, extractor):
         cuts = [
             AnalysedCut(
-                row["recording"],
+                recordings[row["recording_index"]],
                 row["first_sample"],
                 row["samples"],
-                torch.tensor(row["floor"])[:, None],
-                row["peak"],
-                np.array(row["saliences"], np.float32),
-                [SalientPeak(**salient_peak) for salient_peak in row["salient_peaks"]],
-                [Proposal(**proposal) for proposal in row["proposals"]],
+                recording_index=row["recording_index"],
+                floor=torch.tensor(row["floor"])[:, None],
+                peak=row["peak"],
+                saliences=np.array(row["saliences"], np.float32),
+                salient_peaks=[SalientPeak(**each) for each in row["salient_peaks"]],
+                proposals=[Proposal(**each) for each in row["proposals"]],
             )
             for row in pq.ParquetFile(path).read().to_pylist()
         ]

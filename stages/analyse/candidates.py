@@ -36,8 +36,8 @@ def find_candidates(
     if not any(cut.tags for cut, _ in salient_peaks):
         return {}
     points = standardised(torch.tensor([salient_peak.descriptor for _, salient_peak in salient_peaks]))
-    numbers = torch.tensor([cut.recording for cut, _ in salient_peaks])
-    allowed = [cut.classes_at(salient_peak.cell * cell_samples) for cut, salient_peak in salient_peaks]
+    numbers = torch.tensor([cut.recording_index for cut, _ in salient_peaks])
+    allowed = [cut.classes_in(salient_peak.cell * cell_samples, 1) for cut, salient_peak in salient_peaks]
     odds = 0.5 + _votes(points, numbers, torch.tensor([[label in own for label in classes] for own in allowed]))
     odds[[not salient_peak.novel for _, salient_peak in salient_peaks]] *= ORDINARY_ODDS
     best = torch.zeros(int(numbers.max()) + 1, len(classes))

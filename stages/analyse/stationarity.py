@@ -60,7 +60,7 @@ def _measured_shares(cuts: Sequence[AnalysedCut], label: str) -> NDArray[np.floa
     excess = (excess - np.median(excess, axis=1, keepdims=True)) * (nearest > -EMPTY_DB)
     common = np.quantile(maximum_filter1d(excess, PITCH_BANDS, axis=1), 0.5, axis=0, method="lower")
     # One recording cannot tell the class from its site.
-    common *= 1 - 1 / len({cut.recording for cut in filled})
+    common *= 1 - 1 / len({cut.recording_index for cut in filled})
     return np.asarray(1 - 10 ** (-(common - MARGIN_DB).clip(0) / 10))
 
 
@@ -75,11 +75,11 @@ def _is_featureless(cuts: Sequence[AnalysedCut]) -> bool:
     # Over a whole recording, since most of an hour may pass without a call.
     peaks: dict[int, float] = {}
     for cut in cuts:
-        peaks[cut.recording] = max(DB_PER_LOG * cut.peak, peaks.get(cut.recording, 0))
+        peaks[cut.recording_index] = max(DB_PER_LOG * cut.peak, peaks.get(cut.recording_index, 0))
     return bool(np.median(list(peaks.values())) < FAINTEST_CALL_DB)
 
 
 def _covered_share(cut: AnalysedCut, label: str) -> float:
     """Of the stretch, in which the labels allow the class."""
-    covered = sum(offset - onset for own, onset, offset in cut.spans if own == label)
+    covered = sum(offset - onset for own, onset, offset in cut.events if own == label)
     return 1.0 if label in cut.tags else covered / cut.samples

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ from stages.analyse.descriptors import CELL_FRAMES
 from stages.analyse.features import AnalysedCut, FeatureExtractor
 from stages.analyse.stationarity import floor_shares
 from stages.data.dataset.reader import Clips
-from stages.data.dataset.recordings import Span, stored_recordings
-from stages.data.dataset.records import UNLABELLED
+from stages.data.dataset.recordings import stored_recordings
+from stages.data.dataset.records import UNLABELLED, Event
 from stages.settings.training import TrainingOptions
 
 # For a tag, the teacher looks at several windows of one recording. A timed event needs no search.
@@ -63,13 +64,13 @@ class WindowBatches(Dataset[Windows]):
         stationary_classes: Collection[str] | None = None,
     ) -> None:
         labelled, others = stored_recordings(training), stored_recordings(unlabelled)
-        self._recordings, self._labelled = [*labelled, *others], len(labelled)
+        self._labelled = len(labelled)
         self._spec, self._options, self._seed = spec, options, seed
         self._extractor = FeatureExtractor(spec.stft, spec.network.most_bands)
         self._cell_samples = CELL_FRAMES * spec.stft.hop_samples
         self._known = analysed_cuts(training.root, "train", labelled, self._extractor)
         self._all = self._known + [
-            stretch._replace(recording=stretch.recording + len(labelled))
+            replace(stretch, recording_index=stretch.recording_index + len(labelled))
             for stretch in analysed_cuts(training.root, UNLABELLED, others, self._extractor)
         ]
         self._candidates = find_candidates(self._known, spec.named_classes, self._cell_samples)
@@ -80,9 +81,9 @@ class WindowBatches(Dataset[Windows]):
         by_class: dict[str, dict[tuple[int, bool], list[AnalysedCut]]] = defaultdict(lambda: defaultdict(list))
         for stretch in self._all:
             for label, timed in sorted(
-                {*((tag, False) for tag in stretch.tags), *((each[0], True) for each in stretch.spans)}
+                {*((tag, False) for tag in stretch.tags), *((each[0], True) for each in stretch.events)}
             ):
-                by_class[label][stretch.recording, timed].append(stretch)
+                by_class[label][stretch.recording_index, timed].append(stretch)
         self._turns = [
             (label, [Bag(stretches, timed) for (_, timed), stretches in own.items()])
             for label, own in sorted(by_class.items())
@@ -95,7 +96,7 @@ class WindowBatches(Dataset[Windows]):
     def _odds_of(self, label: str, bag: Bag) -> float:
         """That one recording is searched for the class. It grows with the events that it has, or may have."""
         stretches, timed = bag
-        events = sum(span.label == label for each in stretches for span in each.spans) if timed else len(stretches)
+        events = sum(span.label == label for each in stretches for span in each.events) if timed else len(stretches)
         return float(len(stretches[0].classes) ** -self._options.prefer_few_tags * events**0.5)
 
     def _background_odds(self) -> NDArray[np.float64]:
@@ -126,12 +127,12 @@ class WindowBatches(Dataset[Windows]):
             self._isolate(windows, *each)
         return windows
 
-    def _around(self, stretch: AnalysedCut, span: Span) -> Pick:
+    def _around(self, stretch: AnalysedCut, span: Event) -> Pick:
         samples = self._spec.clip_samples
         first = (span.onset_sample + span.offset_sample - samples) // 2
         return stretch, int(np.clip(first, 0, max(stretch.samples - samples, 0)))
 
-    def _isolate(self, windows: Windows, stretch: AnalysedCut, span: Span) -> None:
+    def _isolate(self, windows: Windows, stretch: AnalysedCut, span: Event) -> None:
         """Level all but the denied span in the last window to its floor, so that the no holds for all of it."""
         outside = torch.ones(windows.powers.shape[2], dtype=torch.bool)
         outside[self._frames(span, self._around(stretch, span)[1])] = False
@@ -139,7 +140,7 @@ class WindowBatches(Dataset[Windows]):
         powers[:, outside] = powers[:, outside].minimum(LEVELLED_FLOORS * windows.floor[-1])
         present[-1, :, outside], absent[-1, :, outside] = False, absent[-1, :, ~outside].all(dim=1, keepdim=True)
 
-    def _frames(self, span: Span, first: int) -> slice:
+    def _frames(self, span: Event, first: int) -> slice:
         """Of the window that starts at `first`."""
         onset, offset = ((sample - first) // self._spec.stft.hop_samples for sample in span[1:])
         return slice(max(onset - 1, 0), max(offset + 2, 0))
@@ -181,18 +182,18 @@ class WindowBatches(Dataset[Windows]):
     def _within_events(self, stretch: AnalysedCut, label: str, odds: NDArray[np.floating]) -> NDArray[np.floating]:
         """Each event's cells sum to 1, or the few loudest and longest events would fill the bank."""
         evened = np.zeros(len(odds))
-        for cells in (self._cells(span) for span in stretch.spans if span.label == label):
+        for cells in (self._cells(span) for span in stretch.events if span.label == label):
             evened[cells] += (own := odds[cells].clip(1e-9)) / own.sum()
         return evened
 
     def _timed(self, stretch: AnalysedCut) -> NDArray[np.bool_]:
         """The cells within events."""
         inside = np.zeros(len(stretch.saliences), bool)
-        for span in stretch.spans:
+        for span in stretch.events:
             inside[self._cells(span)] = True
         return inside
 
-    def _cells(self, span: Span) -> slice:
+    def _cells(self, span: Event) -> slice:
         return slice(span.onset_sample // self._cell_samples, span.offset_sample // self._cell_samples + 1)
 
     def _draw(
@@ -228,19 +229,19 @@ class WindowBatches(Dataset[Windows]):
         somewhere = torch.zeros(len(picks), len(classes), dtype=torch.bool)
         coverage, prior = torch.zeros(2, len(picks), len(classes))
         for index, (stretch, first) in enumerate(picks):
-            audio = self._recordings[stretch.recording].audio(stretch.first_sample + first, spec.clip_samples)
+            audio = stretch.audio(first, spec.clip_samples)
             # At one level, whatever the recorder's gain.
             gains = self._equaliser / (stretch.floor * self._equaliser).mean()
             powers[index], floor[index] = self._extractor.powers(audio) * gains, stretch.floor * gains
             somewhere[index] = self._among(stretch.tags)
-            unknown[index] = somewhere[index, :, None] | (stretch.recording >= self._labelled)
+            unknown[index] = somewhere[index, :, None] | (stretch.recording_index >= self._labelled)
             self._mark_events(stretch, first, present[index], coverage[index])
             for span in stretch.denied:
                 for marks in (present, unknown):
                     marks[index, classes.index(span.label), self._frames(span, first)] = False
             prior[index] = self._window_odds(stretch, first)
         labels = Labels(present, ~(present | unknown), somewhere)
-        bags = torch.tensor([stretch.recording for stretch, _ in picks], dtype=torch.long)
+        bags = torch.tensor([stretch.recording_index for stretch, _ in picks], dtype=torch.long)
         corpus = self._equaliser, torch.from_numpy(self.floor_shares)[:, :, None], self._among(self._never_absent)
         return Windows(powers, floor, labels, coverage, bags, prior, self._options.batch_size, *corpus)
 
@@ -259,7 +260,7 @@ class WindowBatches(Dataset[Windows]):
     def _mark_events(self, stretch: AnalysedCut, first: int, present: Tensor, coverage: Tensor) -> None:
         """Fill in one window's (class, frame) and (class,)."""
         classes, samples = self._spec.named_classes, self._spec.clip_samples
-        for span in stretch.spans:
+        for span in stretch.events:
             label, onset, offset = span
             if (inside := min(offset - first, samples) - max(onset - first, 0)) > 0:
                 row, share = classes.index(label), inside / min(offset - onset, WHOLE_EVENT_SHARE * samples)

@@ -179,7 +179,7 @@ def _mix(
     (background, start, samples), origin, hop = place, foreground.cut, foreground.cut.options.hop_samples
     # A stationary class is its recording's noise floor, and must not be turned down as such.
     weights = np.minimum(origin.weights, background.weights) if foreground.floor_share is None else background.weights
-    under = background.audio(start, samples)
+    under = background.centred(start, samples)
     if foreground.floor_share is not None:
         sound = origin.foreground(foreground.start_frame, foreground.kept, foreground.floor_share)[:samples]
         level_db = rng.uniform(*STATIONARY_DB)
@@ -202,7 +202,7 @@ def _mix(
         label,
         foreground.classes,
         origin.recording.file,
-        origin.recording.clips.info.rate_hz,
+        origin.rate_hz,
         under + reference,
         reference,
         weights,

@@ -14,7 +14,8 @@ from scipy.special import log_expit, logit
 from sepmodels.inference.activity import FRAME_SECONDS, peaking_runs
 from sepmodels.separators.class_wise.model import Separator
 from sepmodels.separators.class_wise.presence import Presence
-from stages.held_out.selection import Cut, tag_matrix
+from stages.data.dataset.cuts import Cut
+from stages.held_out.selection import cut_activity, tag_matrix
 
 # What is expected before any label is seen: a score is a logit. The spreads say how firmly.
 CENTRE_SPREAD, CLASS_SPREAD, LOG_SLOPE_SPREAD = 1.0, 0.5, 0.35
@@ -29,14 +30,14 @@ def calibrate_presence(model: Separator, cuts: Sequence[Cut]) -> Presence:
     classes = model.spec.named_classes
     frame_samples = min(round(FRAME_SECONDS * model.spec.rate_hz), FRAME_HOPS * model.spec.stft.hop_samples)
     seconds = frame_samples / model.spec.rate_hz
-    scores = [cut.activity(model, seconds).scores()[: len(classes)] for cut in cuts]
+    scores = [cut_activity(model, cut, seconds).scores()[: len(classes)] for cut in cuts]
     peaks = np.array([each.max(axis=1) for each in scores]).reshape(-1, len(classes))
     presence = fit_presence(peaks, tag_matrix(cuts, classes), seconds)
     timed = [
         (row - threshold, _frames_of(cut, label, len(row), frame_samples))
         for cut, rows in zip(cuts, scores, strict=True)
         for label, row, threshold in zip(classes, rows, presence.thresholds, strict=True)
-        if any(span.label == label for span in cut.spans)
+        if any(span.label == label for span in cut.events)
     ]
     edge = max(EDGES, key=lambda edge: _overlap(timed, edge)) if timed else USUAL_EDGE
     return presence.model_copy(update={"edge": edge})
@@ -66,7 +67,7 @@ def fit_presence(peaks: NDArray[np.floating], present: NDArray[np.bool_], frame_
 
 def _frames_of(cut: Cut, label: str, frames: int, frame_samples: float) -> NDArray[np.bool_]:
     inside = np.zeros(frames, bool)
-    for span in cut.spans:
+    for span in cut.events:
         if span.label == label:
             inside[int(span.onset_sample / frame_samples) : int(span.offset_sample / frame_samples) + 1] = True
     return inside

@@ -21,7 +21,7 @@ from sepmodels.base.errors import WeaksepError
 from stages.data.corpora.audioset import CLIP_SECONDS
 from stages.data.corpora.cutting import cut_clips
 from stages.data.corpora.shards import Shards, drawn_split
-from stages.data.dataset.records import SPLITS, AudioOptions, Clip, Event
+from stages.data.dataset.records import SPLITS, AudioOptions, Clip
 from stages.data.dataset.shards import stored_bytes
 from stages.data.dataset.writer import ClipWriter, ShardPlan, WrittenShard, renamed_classes
 from stages.data.locations import portable
@@ -78,12 +78,12 @@ class Reader:
                 if self.corpus.audioset:
                     # Downloads run a little over, which would make a second clip of each.
                     audio = audio[: CLIP_SECONDS * self.audio.rate_hz]
-                events = [Event(label) for label in dict.fromkeys(self._class(label, file) for label in labels)]
+                tags = list(dict.fromkeys(self._class(label, file) for label in labels))
                 source, named = printable(self.corpus.source(fields, sample.audio)), split_of_sample(fields)
                 if (split := named or split_of_shard(shard) or "train") == "train":
                     split = drawn_split(source, self.shares[named is not None], self.seed)
                 cuts = cut_clips([audio], self.audio.clip_samples)
-                yield sample, split, [Clip(clip, events, file, source, start) for start, clip in cuts]
+                yield sample, split, [Clip(clip, file, source, start, tags) for start, clip in cuts]
 
     def _class(self, label: str, file: str) -> str:
         if not self.corpus.audioset:

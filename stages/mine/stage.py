@@ -152,9 +152,7 @@ def hit_rates(anchors: Anchors) -> dict[str, float]:
     hits, chances = [], []
     for clip, class_index, start in zip(anchors.clip.tolist(), anchors.class_index, anchors.start_sample, strict=True):
         label = anchors.clips.info.classes[class_index]
-        spans = [
-            event[1:] for event in anchors.clips.events(clip) if event.label == label and event.onset_sample is not None
-        ]
+        spans = [event[1:] for event in anchors.clips.events(clip) if event.label == label]
         if spans:
             active = np.zeros(anchors.clips.column("samples")[clip].as_py(), bool)
             for span in spans:

@@ -14,10 +14,10 @@ from sepio.audio import first_few
 from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic_folder
 from sepmodels.base.classes import BACKGROUND
-from stages.data.dataset.manifests import MIXED_SCHEMAS, read_manifest
+from stages.data.dataset.manifests import MIXED_SCHEMAS, label_columns, read_manifest
 from stages.data.dataset.reader import Clips
 from stages.data.dataset.records import SPLITS, Clip, DatasetInfo, Event
-from stages.data.dataset.writer import ShardPlan, WrittenShard, assemble, label_columns, pass_through, write_clips
+from stages.data.dataset.writer import ShardPlan, WrittenShard, assemble, pass_through, write_clips
 from stages.runtime.disk_check import require_disk_space_for_stage
 from stages.runtime.fanout import fan_out
 from stages.runtime.workspace import Workspace
@@ -117,7 +117,7 @@ def _draw_shard(corpus: Path, options: SynthesizeOptions, seed: int, job: Job) -
         rows.append(
             {"key": plan.key(position), "split": plan.split, "shard": plan.name, "source": name, "file": name}
             | {"start_sample": 0, "samples": drawer.info.clip_samples, "condition": ""}
-            | {"layers": [placement.label for placement in scene], **label_columns(_events(scene))}
+            | {"layers": [placement.label for placement in scene], **label_columns((), _events(scene))}
         )
     tables = {part: pa.Table.from_pylist(rows, schema) for part, schema in MIXED_SCHEMAS.items()}
     return DrawnShard(tables, layers), pa.Table.from_pylist(listed)
@@ -136,7 +136,7 @@ def _write_shard(corpus: Path, options: SynthesizeOptions, seed: int, job: Job) 
             name, scene = _scene_name(plan.split, index), drawer.draw(index)
             listed.extend(_listed(name, scene))
             stems = render(scene, drawer.info)
-            yield Clip(np.sum(list(stems.values()), axis=0), _events(scene), name, name, stems=stems)
+            yield Clip(np.sum(list(stems.values()), axis=0), name, name, events=_events(scene), stems=stems)
 
     return write_clips(plan, scenes()), pa.Table.from_pylist(listed)
 

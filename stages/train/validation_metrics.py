@@ -12,7 +12,7 @@ from stages.data.dataset.reader import Clips
 from stages.held_out.pair_scores import FEWEST_PAIRS, pair_scores
 from stages.held_out.pairs import disjoint_pairs
 from stages.held_out.proxy_mixtures import mean_proxy_si_sdri, proxy_mixtures
-from stages.held_out.selection import select_cuts, tag_matrix
+from stages.held_out.selection import cut_activity, select_cuts, tag_matrix
 
 SHARPNESS_CANDIDATES = (0.35, 0.5, 0.7, 1.0, 1.4)
 MOST_PROXY_MIXTURES, ENOUGH_RECORDINGS = 60, 8
@@ -90,6 +90,6 @@ class ProxyMetric(ValidationMetric):
 
     def loss(self) -> float:
         present = tag_matrix(self._cuts, self.separator.spec.named_classes)
-        peaks = np.array([cut.activity(self.separator).scores().max(axis=1) for cut in self._cuts])
+        peaks = np.array([cut_activity(self.separator, cut).scores().max(axis=1) for cut in self._cuts])
         ranking = average_precision_score(present.ravel(), peaks[:, : present.shape[1]].ravel()) if present.any() else 0
         return -float(RANKING_DB * ranking + (self.gains([1.0])[0] if self.has_cases else 0))

@@ -28,7 +28,8 @@ def held_out(root, recordings, timed=False, classes=tuple(PITCHES)):
     for number, (audio, onsets) in enumerate(recordings):
         for start, piece in cut_clips([audio], RATE):
             events = [Event(label, 0, RATE) for label, onset in onsets.items() if onset * RATE == start]
-            clips.append(Clip(piece, events if timed else list(map(Event, onsets)), str(number), str(number), start))
+            labels = {"events": events} if timed else {"tags": list(onsets)}
+            clips.append(Clip(piece, str(number), str(number), start, **labels))
     info = DatasetInfo(corpus="calls", synthetic=True, isolated=False, classes=classes, rate_hz=RATE, clip_samples=RATE)
     assemble(root, info, [write_clips(ShardPlan(root / "shards", RATE, "test", 0), clips)])
     return Clips(root, "test", "frame_labels")

@@ -48,7 +48,7 @@ def tag(
                 print(f"Error: {error}", file=sys.stderr)
                 failed.append(name)
                 continue
-            for onset, offset, label, confidence in events:
+            for onset, offset, label, confidence, _ in events:
                 yield name, label, onset, offset, round(float(confidence), 3)
 
     print_labels(rows(), "confidence")

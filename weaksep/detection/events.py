@@ -9,24 +9,16 @@ from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
 from sepmodels.files.model_file import AnySeparator
 from sepmodels.inference.activity import default_confidence, detect_events
+from sepmodels.inference.detections import Detection, Measures, in_time_order
 from sepmodels.inference.streaming import Splitter
 from weaksep.detection.excerpts import collect_stems
-from weaksep.detection.measures import Measures, SpectrumMeter
-from weaksep.separation.event_files import timed_events
+from weaksep.detection.measures import SpectrumMeter
 
 # Events down to this confidence are kept, so that the threshold can be lowered afterwards.
 LOWEST_CONFIDENCE = 0.1
 
 Read = Callable[[], Iterable[Samples]]
 """Gives the recording's (channel, sample) blocks anew."""
-
-
-class Event(NamedTuple):
-    onset_seconds: float
-    offset_seconds: float
-    label: str
-    confidence: float
-    measures: Measures | None = None
 
 
 class Threshold(NamedTuple):
@@ -44,7 +36,7 @@ class Threshold(NamedTuple):
     def value(self) -> float:
         return self.usual if self.chosen is None else max(self.chosen, LOWEST_CONFIDENCE)
 
-    def passes(self, event: Event) -> bool:
+    def passes(self, event: Detection) -> bool:
         """A chosen one applies to the confidence as the table shows it."""
         return event.confidence > self.usual if self.chosen is None else round(event.confidence, 3) >= self.chosen
 
@@ -53,7 +45,7 @@ class Result(NamedTuple):
     """All that is kept of a recording."""
 
     seconds: float
-    events: list[Event]
+    events: list[Detection]
     measured_doubtful: bool = False
     """Those under the model's own threshold are many, so they are measured only when they are asked for."""
     warning: str = ""
@@ -68,7 +60,7 @@ class Result(NamedTuple):
     @classmethod
     def from_json(cls, text: str) -> "Result":
         seconds, events, *rest = json.loads(text)
-        return cls(seconds, [Event._make([*event, own and Measures(*own)]) for *event, own in events], *rest)
+        return cls(seconds, [Detection._make([*event, own and Measures(*own)]) for *event, own in events], *rest)
 
 
 def class_splitter(model: AnySeparator) -> Splitter:
@@ -92,8 +84,8 @@ def _found(model: Splitter, read: Read, rate_hz: int) -> Result:
             samples += block.shape[1]
             yield block
 
-    events = timed_events(model.spec.classes, detect_events(model, counted(), rate_hz, LOWEST_CONFIDENCE))
-    return Result(samples / rate_hz, [Event(*event) for event in events])
+    events = in_time_order(detect_events(model, counted(), rate_hz, LOWEST_CONFIDENCE))
+    return Result(samples / rate_hz, events)
 
 
 def _measured(model: Splitter, read: Read, rate_hz: int, result: Result, doubtful: bool) -> Result:

@@ -1,12 +1,12 @@
 """An event's frequency box, peak frequency and level over the noise, measured on its stem."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sepmodels.base.samples import Samples
+from sepmodels.inference.detections import Measures
 from sepmodels.inference.streaming import Splitter
 from weaksep.detection.excerpts import context_samples, within
 
@@ -15,15 +15,6 @@ OUTSIDE_SHARE = 0.05
 # At the model's rate: 32 ms at 16 kHz, and shorter for ultrasound.
 WINDOW_SAMPLES = 512
 FEWEST_NOISE_FRAMES = 8
-
-
-class Measures(NamedTuple):
-    low_hz: int
-    high_hz: int
-    peak_hz: int
-    snr_db: float | None
-    """None where the noise is digital silence."""
-    loudest_seconds: float
 
 
 class SpectrumMeter:

@@ -8,15 +8,16 @@ from datetime import datetime
 from itertools import count
 from typing import NamedTuple
 
+from sepmodels.inference.detections import Detection
 from weaksep.detection.clock import later
-from weaksep.detection.events import Event, Result, Threshold
+from weaksep.detection.events import Result, Threshold
 from weaksep.detection.recordings import Recording
 from weaksep.detection.store import Store
 
 
 class Occurrence(NamedTuple):
     recording: Recording
-    event: Event
+    event: Detection
 
     @property
     def moment(self) -> datetime | None:

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sepio.audio import printable
+from sepmodels.inference.detections import Detection
 from stages.tracking.dvc_files import spreadsheet_text
 from weaksep.detection.counts import Counts
-from weaksep.detection.events import Event
 from weaksep.detection.season import Occurrence, Season
 from weaksep.separation.event_files import RAVEN_COLUMNS, raven_row, write_tab_separated
 
@@ -26,7 +26,7 @@ BATCH_ROWS = 1 << 15
 Row = tuple[object, ...]
 
 
-def event_row(event: Event) -> Row:
+def event_row(event: Detection) -> Row:
     numbers = (round(each, 3) for each in (event.onset_seconds, event.offset_seconds, event.confidence))
     return event.label, *numbers, *(event.measures[:4] if event.measures else [None] * 4)
 
@@ -77,7 +77,7 @@ def write_selections(path: Path, season: Season, highest_hz: float) -> None:
                 continue
             for event in result.events:
                 onset, offset, label, confidence, measures = event
-                placed = (before + onset, before + offset, label, confidence)
+                placed = Detection(before + onset, before + offset, label, confidence)
                 box = (measures.low_hz, measures.high_hz) if measures else (0, highest_hz)
                 yield (
                     *raven_row(next(numbers), placed, box, printable(recording.path.name)),

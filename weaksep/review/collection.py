@@ -19,6 +19,7 @@ from sepmodels.base.errors import WeaksepError
 from sepmodels.inference.activity import detect_events
 from sepmodels.separators.class_wise.model import Separator
 from stages.data.corpora.answered import answered_path
+from stages.data.dataset.cuts import Cut
 from stages.data.dataset.manifests import MANIFEST
 from stages.data.dataset.reader import Clips
 from stages.data.dataset.recordings import StoredRecording, stored_recordings
@@ -150,13 +151,13 @@ def _detections(workspace: Workspace, model: Separator, recordings: list[StoredR
     items = []
     with progress("listen") as advance:
         for number, recording in enumerate(recordings, start=1):
-            rate_hz, blocks = recording.clips.info.rate_hz, recording.blocks(0, recording.samples)
+            rate_hz, blocks = recording.clips.info.rate_hz, Cut(recording, 0, recording.samples).blocks()
             events = detect_events(model, (block[None] for block in blocks), rate_hz, LOWEST_CONFIDENCE)
             start = recording.start_sample / rate_hz
             items += [
                 Item(recording.file, round(start + onset, 3), round(start + offset, 3), label, round(confidence, 3))
                 for label, own in zip(model.spec.named_classes, events, strict=False)
-                for onset, offset, confidence in own
+                for onset, offset, _, confidence, _ in own
             ]
             advance(number / len(recordings), f"recording {number} of {len(recordings)}")
     with atomic(path) as partial:

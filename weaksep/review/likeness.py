@@ -37,7 +37,7 @@ class Candidates:
             recordings = stored_recordings(clips := Clips(workspace.outputs, split, "clip_labels"))
             self.rate_hz, cell = clips.info.rate_hz, CELL_FRAMES * stft.hop_samples
             for stretch in analysed_cuts(workspace.outputs, split, recordings, self._extractor):
-                recording = recordings[stretch.recording]
+                recording = stretch.recording
                 start = recording.start_sample + stretch.first_sample
                 for event in stretch.proposals:
                     samples = (start + min(cell * each, stretch.samples) for each in event[:2])

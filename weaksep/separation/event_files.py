@@ -3,11 +3,9 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
 
 from sepmodels.base.atomic import atomic
-from sepmodels.base.classes import BACKGROUND
-from sepmodels.inference.activity import Heard
+from sepmodels.inference.detections import Detection
 from stages.tracking.dvc_files import spreadsheet_text
 
 RAVEN_COLUMNS = (
@@ -24,39 +22,21 @@ RAVEN_COLUMNS = (
 )
 
 
-class TimedEvent(NamedTuple):
-    onset_seconds: float
-    offset_seconds: float
-    label: str
-    confidence: float
-
-
-def timed_events(labels: Iterable[str], by_class: Iterable[Iterable[Heard]]) -> list[TimedEvent]:
-    return sorted(
-        TimedEvent(onset, offset, label, confidence)
-        for label, events in zip(labels, by_class, strict=False)
-        if label != BACKGROUND
-        for onset, offset, confidence in events
-    )
-
-
-def raven_row(
-    number: int, event: tuple[float, float, str, float], box_hz: tuple[float, float], recording: str
-) -> tuple[object, ...]:
-    onset, offset, label, confidence = event
+def raven_row(number: int, event: Detection, box_hz: tuple[float, float], recording: str) -> tuple[object, ...]:
+    onset, offset, label, confidence, _ = event
     limits = f"{onset:.3f}", f"{offset:.3f}", round(box_hz[0]), f"{box_hz[1]:.1f}"
     # Selection tables are often opened in a spreadsheet.
     return number, "Spectrogram 1", 1, *limits, *map(spreadsheet_text, (recording, label)), f"{confidence:.3f}"
 
 
-def write_raven(folder: Path, events: Iterable[TimedEvent], recording: str, highest_hz: float) -> None:
+def write_raven(folder: Path, events: Iterable[Detection], recording: str, highest_hz: float) -> None:
     rows = (raven_row(number, event, (0, highest_hz), recording) for number, event in enumerate(events, start=1))
     write_tab_separated(folder / "events.selections.txt", [RAVEN_COLUMNS, *rows])
 
 
-def write_audacity(folder: Path, events: Iterable[TimedEvent]) -> None:
+def write_audacity(folder: Path, events: Iterable[Detection]) -> None:
     """Audacity has no column for a confidence."""
-    rows = [(f"{onset:.6f}", f"{offset:.6f}", label) for onset, offset, label, _ in events]
+    rows = [(f"{onset:.6f}", f"{offset:.6f}", label) for onset, offset, label, *_ in events]
     write_tab_separated(folder / "events.txt", rows)
 
 

@@ -20,7 +20,7 @@ def write_report(folder: Path, source: AudioFile, written: Written, rows: Sequen
     """Only the excerpt that the page shows is held in memory."""
     spelled = {class_key(label): label for label in written.stems}
     labels = [Mark(spelled.get(class_key(row.label), row.label), row.onset_seconds, row.offset_seconds) for row in rows]
-    events = [Mark(label, onset, offset, confidence) for onset, offset, label, confidence in written.events]
+    events = [Mark(label, onset, offset, confidence) for onset, offset, label, confidence, _ in written.events]
     shape = len(written.stems), source.channels, written.samples
     excerpt = choose_excerpt(shape, source.rate_hz, [*events, *labels])
     stems = {

@@ -9,11 +9,12 @@ from urllib.parse import unquote
 from sepio.audio import AudioFile
 from sepmodels.base.samples import Samples
 from sepmodels.inference.activity import ActivityMeter, detect_events
+from sepmodels.inference.detections import Detection, in_time_order
 from sepmodels.inference.streaming import Part, cut, separate_chunks
 from sepmodels.separators.class_wise.model import Separator
 from weaksep.separation.audio_files import Block, write_audio_files
 from weaksep.separation.disk_space import require_space, wav_bytes, while_flac_fits
-from weaksep.separation.event_files import TimedEvent, timed_events, write_audacity, write_raven
+from weaksep.separation.event_files import write_audacity, write_raven
 from weaksep.separation.planning import Planned
 
 # Which classes sound is known only at a recording's end. Until then its stems wait in memory, if they take no more.
@@ -22,7 +23,7 @@ HELD_BYTES = 128 << 20
 
 class Written(NamedTuple):
     stems: dict[str, Path]
-    events: list[TimedEvent]
+    events: list[Detection]
     """Empty unless the request needs them."""
     samples: int
 
@@ -39,7 +40,7 @@ class StemFiles:
         self._outputs = planned.outputs
         # A query separator's threshold has acted on its tagger's scores already.
         self._min_confidence = planned.outputs.request.threshold if isinstance(planned.splitter, Separator) else None
-        self._events: list[TimedEvent] = []
+        self._events: list[Detection] = []
         self._samples = 0
 
     def write(self, parts: Iterable[Part[Any]] | None) -> Written:
@@ -82,7 +83,7 @@ class StemFiles:
             self._samples += part.stems.shape[-1]
             self._advance(self._share(self._samples))
         if meter:
-            self._keep(timed_events(self._outputs.labels, meter.events(self._min_confidence)))
+            self._keep(in_time_order(meter.events(self._min_confidence)))
 
     def _detect(self) -> None:
         def blocks() -> Iterator[Samples]:
@@ -92,7 +93,7 @@ class StemFiles:
                 self._advance(self._share(self._samples) / 2)
 
         found = detect_events(self._planned.splitter, blocks(), self._source.rate_hz, self._min_confidence)
-        self._keep(timed_events(self._outputs.labels, found))
+        self._keep(in_time_order(found))
 
     def _second_pass(self, sounding: Collection[str]) -> Generator[Block, None, None]:
         model, source, samples = self._planned.splitter, self._source, 0
@@ -103,7 +104,7 @@ class StemFiles:
                 samples += part.stems.shape[-1]
                 self._advance((1 + self._share(samples)) / 2)
 
-    def _keep(self, events: Iterable[TimedEvent]) -> None:
+    def _keep(self, events: Iterable[Detection]) -> None:
         self._events = [event for event in events if self._outputs.listed(event.label)]
 
     def _share(self, samples: int) -> float:

@@ -23,7 +23,7 @@ from stages.data.corpora.base import Corpus, Label, Recording, find_folder, requ
 from stages.data.corpora.ontologies import AUDIOSET_FOLDERS, PUBLISHED, audioset_file, read_class_ids, read_ontology
 from stages.data.corpora.shards import Shards
 from stages.data.corpora.splits import seeded_draw
-from stages.data.dataset.records import AudioOptions, Clip, Event
+from stages.data.dataset.records import AudioOptions, Clip
 from stages.data.shard_files.addresses import find_shards, is_parquet
 from stages.data.shard_files.fields import flattened, label_field
 from stages.data.shard_files.reading import read_audio_from, read_samples
@@ -133,8 +133,8 @@ class AudioSet(Corpus):
         except WeaksepError:
             print(f"Left out {recording.file}: it is empty or damaged.")
             return
-        events = [Event(label.label) for label in recording.labels]
-        yield Clip(np.pad(samples, (0, audio.clip_samples - len(samples))), events, recording.file, recording.source)
+        tags = [label.label for label in recording.labels]
+        yield Clip(np.pad(samples, (0, audio.clip_samples - len(samples))), recording.file, recording.source, tags=tags)
 
 
 def _segments(path: Path, known: set[str]) -> Iterator[tuple[str, list[str]]]:

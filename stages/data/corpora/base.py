@@ -17,14 +17,14 @@ from sepmodels.base.errors import WeaksepError
 from sepmodels.base.options import Options
 from stages.data.corpora.split_history import SPLITS_FILE, SplitHistory
 from stages.data.dataset.answer_spans import AnswerSpan
-from stages.data.dataset.records import SPLITS, AudioOptions, Clip, Event
+from stages.data.dataset.records import SPLITS, AudioOptions, Clip
 from stages.data.locations import DATA_VARIABLE as DATA_VARIABLE
 
 PADDING_BELOW_PEAK = 1e-3
 
 
 class Label(NamedTuple):
-    """A class that sounds in a recording. A tag has no times."""
+    """An annotation as a corpus gives it, in seconds. Ingest stores it as an `Event`, or without times as a tag."""
 
     label: str
     onset_seconds: float | None = None
@@ -140,7 +140,7 @@ class EventCorpus(Corpus):
             print(f"Left out {recording.file}: it is silent.")
             return
         start, stop = int(sounding[0]), int(sounding[-1]) + 1
-        yield Clip(samples[start:stop], [Event(recording.labels[0].label)], recording.file, recording.source, start)
+        yield Clip(samples[start:stop], recording.file, recording.source, start, [recording.labels[0].label])
 
 
 def find_folder(path: Path | None, names: Sequence[str], marker: str) -> Path | None:

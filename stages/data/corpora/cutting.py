@@ -42,10 +42,10 @@ class Timeline:
         self._labels = [label for label, *_ in timed]
         self._spans = np.array([span for _, *span in timed], np.int64).reshape(-1, 2)
         # Where a class has times, a tag for it adds nothing.
-        self._tags = [Event(label) for label in sorted({label.label for label in labels} - set(self._labels))]
+        self.tags = sorted({label.label for label in labels} - set(self._labels))
 
     def events(self, start: int, samples: int) -> list[Event]:
-        """Those that reach into a clip, in its own time. A tag holds for every clip."""
+        """Those that reach into a clip, in its own time."""
         spans = (self._spans - start).clip(0, samples)
         inside = np.flatnonzero(spans[:, 1] > spans[:, 0])
-        return [*self._tags, *(Event(self._labels[index], *spans[index].tolist()) for index in inside)]
+        return [Event(self._labels[index], *spans[index].tolist()) for index in inside]

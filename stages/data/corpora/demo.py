@@ -11,7 +11,7 @@ from sepio.labels.records import Split
 from sepmodels.base.classes import Node
 from stages.data.corpora.base import Corpus, Label, Recording
 from stages.data.corpora.demo_sounds import SOUNDS
-from stages.data.dataset.records import AudioOptions, Clip, Event, to_samples
+from stages.data.dataset.records import AudioOptions, Clip, to_samples
 
 SPLIT_CYCLE: tuple[Split, ...] = ("train", "validation", "test", "train", "train")
 PARENTS = {
@@ -49,4 +49,4 @@ class Demo(Corpus):
         sound = SOUNDS[label](rng, seconds, audio.rate_hz)
         # Real recordings are never noiseless, and a model should not come to rely on exact zeros.
         sound = sound / np.abs(sound).max() + 3e-4 * rng.standard_normal(len(sound))
-        yield Clip((sound / 2).astype(np.float32), [Event(label)], recording.file, recording.source)
+        yield Clip((sound / 2).astype(np.float32), recording.file, recording.source, tags=[label])

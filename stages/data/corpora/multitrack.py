@@ -17,7 +17,7 @@ from stages.data.corpora.base import Corpus, Recording
 from stages.data.corpora.cutting import cut_clips
 from stages.data.corpora.split_history import Part
 from stages.data.corpora.splits import draw_splits
-from stages.data.dataset.records import AudioOptions, Clip, Event
+from stages.data.dataset.records import AudioOptions, Clip
 from stages.data.dataset.shards import shard_hash
 
 
@@ -36,9 +36,9 @@ class StemCorpus(Corpus):
         cuts = [cut_clips([np.pad(stem, (0, samples - len(stem)))], size) for stem in whole.values()]
         for pieces in zip(*cuts, strict=True):
             stems = {label: piece for label, (_, piece) in zip(whole, pieces, strict=True)}
-            tags = [Event(label) for label, stem in stems.items() if np.mean(stem**2) > 10 ** (self.silence_dbfs / 10)]
+            tags = [label for label, stem in stems.items() if np.mean(stem**2) > 10 ** (self.silence_dbfs / 10)]
             mixture = np.sum(list(stems.values()), axis=0)
-            yield Clip(mixture, tags, recording.file, recording.source, pieces[0][0], stems, recording.condition)
+            yield Clip(mixture, recording.file, recording.source, pieces[0][0], tags, (), stems, recording.condition)
 
 
 def at_rms(audio: Samples, level_db: float = 0.0) -> Samples:

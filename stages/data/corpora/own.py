@@ -152,7 +152,9 @@ class OwnRecordings(Corpus, LabelOptions):
         blocks = between(file.mono_blocks(audio.rate_hz), first, stop)
         for start, samples in cut_clips(blocks, audio.clip_samples):
             events = timeline.events(first + start, len(samples))
-            yield Clip(samples, events, printable(recording.file), printable(recording.source), first + start)
+            yield Clip(
+                samples, printable(recording.file), printable(recording.source), first + start, timeline.tags, events
+            )
 
 
 def _answers_file() -> Path:

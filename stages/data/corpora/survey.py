@@ -112,6 +112,7 @@ def _clip_activities(recording: Recording, audio: AudioOptions, steps: int = 40)
     first, samples = (to_samples(seconds, audio.rate_hz) for seconds in (recording.start_seconds, recording.seconds))
     for start in range(0, samples, size):
         activity: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(steps, bool))
+        activity.update({tag: np.ones(steps, bool) for tag in timeline.tags})
         for label, onset, offset in timeline.events(first + max(0, min(start, samples - size)), min(size, samples)):
-            activity[label][(onset or 0) * steps // size : -(-(offset or size) * steps // size)] = True
+            activity[label][onset * steps // size : -(-offset * steps // size)] = True
         yield activity or {NO_CLASS: np.ones(steps, bool)}

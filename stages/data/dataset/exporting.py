@@ -39,7 +39,8 @@ def _clips(clips: Clips, indices: range) -> Iterator[Clip]:
     for index in indices:
         origin = {name: clips.column(name)[index].as_py() for name in ("file", "source", "start_sample", "condition")}
         stems = clips.stems(index) if clips.supervision == "stems" else {}
-        yield Clip(clips.audio(index), clips.events(index), stems=stems, **origin)
+        tags, events = clips.labels(index)
+        yield Clip(clips.audio(index), tags=tags, events=events, stems=stems, **origin)
 
 
 def _estimate(clips: Clips) -> float:

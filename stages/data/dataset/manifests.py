@@ -1,15 +1,16 @@
 """The Parquet manifests: their columns, their metadata and their version."""
 
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sepmodels.base.atomic import atomic
 from sepmodels.base.errors import WeaksepError
-from stages.data.dataset.records import DatasetInfo
+from stages.data.dataset.records import DatasetInfo, Event
 
 # A manifest carries the earliest format that can hold it.
 FORMAT_VERSION, MIXED_FORMAT_VERSION, STORED_FORMAT_VERSION = 3, 2, 1
@@ -88,3 +89,15 @@ def read_manifest(folder: Path) -> Manifest:
     info = DatasetInfo(**header["info"])
     optional = {name: header[name] for name in ("mixed", "addresses", "shard_format") if name in header}
     return Manifest(table, info, header["shard_sha256"], header["shard_folder"], **optional)
+
+
+def label_columns(tags: Sequence[str], events: Sequence[Event]) -> dict[str, Any]:
+    """One clip's cells. The column `tags` names every class, and under `events` a tag is a row without times."""
+    rows = [*(dict.fromkeys(Event._fields) | {"label": tag} for tag in tags), *(event._asdict() for event in events)]
+    return {"tags": sorted({*tags, *(event.label for event in events)}), "events": rows}
+
+
+def read_labels(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[Event]]:
+    """The tags and the events in one clip's cell under `events`."""
+    tags = [row["label"] for row in rows if row["onset_sample"] is None]
+    return tags, [Event(**row) for row in rows if row["onset_sample"] is not None]

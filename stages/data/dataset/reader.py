@@ -14,7 +14,7 @@ from sepio.labels.records import Split
 from sepmodels.base.classes import BACKGROUND
 from stages.data.dataset.answer_spans import AnswerSpan, by_file, read_answer_spans
 from stages.data.dataset.in_place import InPlace
-from stages.data.dataset.manifests import read_manifest
+from stages.data.dataset.manifests import read_labels, read_manifest
 from stages.data.dataset.mixing import Mixtures, Stems
 from stages.data.dataset.records import Event
 from stages.data.dataset.shards import Location, ShardFolder
@@ -65,10 +65,16 @@ class Clips:
         shard, offset, size = (self.column(name)[index].as_py() for name in ("shard", "offset", "size"))
         return self._audio_shards.read_audio(Location(shard=shard, offset=offset, size=size))
 
-    def events(self, index: int) -> list[Event]:
+    def labels(self, index: int) -> tuple[list[str], list[Event]]:
+        """The classes that are tagged without times, and the timed events."""
+        if self.supervision is None:
+            return [], []
         if self.supervision == "clip_labels":
-            return [Event(tag) for tag in self._labels["tags"][index].as_py()]
-        return [Event(**event) for event in self._labels["events"][index].as_py()]
+            return self._labels["tags"][index].as_py(), []
+        return read_labels(self._labels["events"][index].as_py())
+
+    def events(self, index: int) -> list[Event]:
+        return self.labels(index)[1]
 
     @cached_property
     def answers(self) -> dict[str, list[AnswerSpan]]:
@@ -76,7 +82,9 @@ class Clips:
         return {} if self.supervision in (None, "clip_labels") else by_file(read_answer_spans(self.root))
 
     def tags(self, index: int) -> frozenset[str]:
-        return frozenset(event.label for event in self.events(index))
+        """Every class that is labelled, with times or without."""
+        tags, events = self.labels(index)
+        return frozenset([*tags, *(event.label for event in events)])
 
     def stems(self, index: int) -> dict[str, NDArray[np.float32]]:
         """Only `stems` supervision knows what they are."""
@@ -106,12 +114,11 @@ class Clips:
     def activity(self, index: int, classes: tuple[str, ...], hop_samples: int, frames: int) -> NDArray[np.float32]:
         """(class, frame): 1 in each frame that is the nearest to some sample of an event, and everywhere for a tag."""
         activity = np.zeros((len(classes), frames), np.float32)
-        for label, onset, offset in self.events(index) + [Event(BACKGROUND)] * (BACKGROUND in classes):
-            if onset is None or offset is None:
-                activity[classes.index(label)] = 1
-            else:
-                first, last = ((sample + hop_samples // 2) // hop_samples for sample in (onset, offset - 1))
-                activity[classes.index(label), first : last + 1] = 1
+        tags, events = self.labels(index)
+        activity[[classes.index(label) for label in tags + [BACKGROUND] * (BACKGROUND in classes)]] = 1
+        for label, onset, offset in events:
+            first, last = ((sample + hop_samples // 2) // hop_samples for sample in (onset, offset - 1))
+            activity[classes.index(label), first : last + 1] = 1
         return activity
 
     def priors(self, classes: tuple[str, ...], frames: int = 256, most_clips: int = 20_000) -> NDArray[np.float32]:

@@ -1,6 +1,5 @@
-"""Clips joined again into the recordings that they were cut from."""
+"""The recordings of a dataset, each read from the clips that it is stored as."""
 
-from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,16 +8,11 @@ from numpy.typing import NDArray
 
 from sepmodels.base.samples import Samples
 from stages.data.dataset.reader import Clips
-
-
-class Span(NamedTuple):
-    label: str
-    onset_sample: int
-    offset_sample: int
+from stages.data.dataset.records import Event, events_in
 
 
 class StoredRecording(NamedTuple):
-    """A recording. Its audio stays on disk until it is asked for."""
+    """Its audio stays on disk until it is asked for."""
 
     clips: Clips
     indices: range
@@ -45,46 +39,25 @@ class StoredRecording(NamedTuple):
             audio[max(offset, 0) :][: len(clip)] = clip
         return audio
 
-    def blocks(self, first: int, samples: int, block_samples: int = 1 << 19) -> Iterator[Samples]:
-        """(sample,) pieces."""
-        for start in range(0, samples, block_samples):
-            yield self.audio(first + start, min(block_samples, samples - start))
-
-    def labels(self) -> tuple[frozenset[str], list[Span]]:
+    def labels(self) -> tuple[frozenset[str], list[Event]]:
         """The classes that are tagged without times, and the timed events, whole again where clips cut them."""
-        tags, pieces = set(), []
+        tags, pieces = set[str](), list[Event]()
         for index, start in zip(self.indices, self.starts.tolist(), strict=True):
-            for label, onset, offset in self.clips.events(index):
-                if onset is None or offset is None:
-                    tags.add(label)
-                else:
-                    pieces.append(Span(label, start + onset, start + offset))
-        spans: list[Span] = []
+            own_tags, events = self.clips.labels(index)
+            tags.update(own_tags)
+            pieces += [Event(label, start + onset, start + offset) for label, onset, offset in events]
+        joined: list[Event] = []
         for label, onset, offset in sorted(pieces):
-            if spans and spans[-1].label == label and onset <= spans[-1].offset_sample:
-                _, onset, earlier_offset = spans.pop()
+            if joined and joined[-1].label == label and onset <= joined[-1].offset_sample:
+                _, onset, earlier_offset = joined.pop()
                 offset = max(offset, earlier_offset)
-            spans.append(Span(label, onset, offset))
-        return frozenset(tags), spans
+            joined.append(Event(label, onset, offset))
+        return frozenset(tags), joined
 
-    def answers(self, present: bool) -> list[Span]:
+    def answers(self, present: bool) -> list[Event]:
         """The spans on which a reviewer said yes, or no."""
-        given = [Span(*each[1:4]) for each in self.clips.answers.get(self.file, ()) if each.present == present]
-        return spans_in(given, self.start_sample, self.samples)
-
-    def parts(self, count: int) -> Iterator[tuple[int, int]]:
-        """The first sample and the length of each of so many equal parts."""
-        for first, stop in pairwise(np.linspace(0, self.samples, max(count, 1) + 1).astype(int).tolist()):
-            yield first, stop - first
-
-
-def spans_in(spans: Sequence[Span], first: int, samples: int) -> list[Span]:
-    """Those that reach into a part of the recording, cut to it and in its own time."""
-    return [
-        Span(label, max(onset - first, 0), min(offset - first, samples))
-        for label, onset, offset in spans
-        if onset < first + samples and offset > first
-    ]
+        given = [Event(*each[1:4]) for each in self.clips.answers.get(self.file, ()) if each.present == present]
+        return events_in(given, self.start_sample, self.samples)
 
 
 def stored_recordings(clips: Clips) -> list[StoredRecording]:

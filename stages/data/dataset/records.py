@@ -1,5 +1,6 @@
 """The typed records that pass between corpora, shards and stages."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Final, Literal, NamedTuple
 
@@ -53,22 +54,35 @@ class DatasetInfo(Options):
 
 
 class Event(NamedTuple):
-    """A class that sounds in a clip. A tag is an event without times."""
+    """A class that is labelled as sounding between two times, in a clip, a cut or a recording."""
 
     label: str
-    onset_sample: int | None = None
-    offset_sample: int | None = None
+    onset_sample: int
+    offset_sample: int
+
+
+def events_in(events: Sequence[Event], first: int, samples: int) -> list[Event]:
+    """Those that reach into a part of the audio, trimmed to it and in its own time."""
+    return [
+        Event(label, max(onset - first, 0), min(offset - first, samples))
+        for label, onset, offset in events
+        if onset < first + samples and offset > first
+    ]
 
 
 @dataclass(frozen=True)
 class Clip:
+    """The unit of storage: a recording is stored as clips of one length."""
+
     audio: NDArray[np.float32]
-    events: list[Event]
     file: str
     """Where the audio came from."""
     source: str
     """The original recording. All clips of one source lie in one split."""
     start_sample: int = 0
+    tags: Sequence[str] = ()
+    """The classes that sound at unknown times."""
+    events: Sequence[Event] = ()
     stems: dict[str, NDArray[np.float32]] = field(default_factory=dict)
     condition: str = ""
     """What scores are grouped by, such as the input SNR."""

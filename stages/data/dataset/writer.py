@@ -11,8 +11,16 @@ import pyarrow as pa
 from sepio.labels.records import Split
 from sepmodels.base.atomic import atomic_folder, link_or_copy
 from stages.data.dataset.answer_spans import read_answer_spans, write_answer_spans
-from stages.data.dataset.manifests import IN_PLACE_SCHEMAS, SCHEMAS, Manifest, read_manifest, write_manifest
-from stages.data.dataset.records import STORED_SPLITS, Clip, DatasetInfo, Event
+from stages.data.dataset.manifests import (
+    IN_PLACE_SCHEMAS,
+    SCHEMAS,
+    Manifest,
+    label_columns,
+    read_labels,
+    read_manifest,
+    write_manifest,
+)
+from stages.data.dataset.records import STORED_SPLITS, Clip, DatasetInfo
 from stages.data.dataset.shards import ShardWriter, shard_hash, write_shard
 
 
@@ -106,8 +114,10 @@ def renamed_classes(shard: WrittenShard, names: Mapping[str, str]) -> WrittenSha
     """For clips without stems."""
     rows = []
     for row in shard.tables["stems"].to_pylist():
-        events = (Event(**event)._replace(label=names.get(event["label"], event["label"])) for event in row["events"])
-        rows.append(row | label_columns(list(dict.fromkeys(events))))
+        tags, events = read_labels(row["events"])
+        tags = [names.get(label, label) for label in tags]
+        events = [event._replace(label=names.get(event.label, event.label)) for event in events]
+        rows.append(row | label_columns(list(dict.fromkeys(tags)), list(dict.fromkeys(events))))
     tables = {part: pa.Table.from_pylist(rows, schema) for part, schema in SCHEMAS.items() if part != "audio"}
     return shard._replace(labels={names.get(label, label) for label in shard.labels}, tables=shard.tables | tables)
 
@@ -119,12 +129,8 @@ def _describe(clip: Clip) -> dict[str, Any]:
         "start_sample": clip.start_sample,
         "condition": clip.condition,
         "samples": len(clip.audio),
-        **label_columns(clip.events),
+        **label_columns(clip.tags, clip.events),
     }
-
-
-def label_columns(events: Sequence[Event]) -> dict[str, Any]:
-    return {"tags": sorted({event.label for event in events}), "events": [event._asdict() for event in events]}
 
 
 def assemble(root: Path, info: DatasetInfo, shards: Sequence[WrittenShard]) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sepmodels.separators.class_wise.model import Separator
+from stages.data.dataset.cuts import Cut
 from stages.evaluate.recordings.assessment import Counts
 from stages.evaluate.recordings.predictions import predict
 from stages.held_out.proxy_mixtures import ProxyMixture, proxy_si_sdri
-from stages.held_out.selection import Cut
 
 ALL_CLASSES = "all classes"
 # With fewer sources, resampling them says nothing of their spread.

@@ -9,7 +9,7 @@ from scipy.io import wavfile
 
 from sepio.filenames import distinct, file_stem
 from sepmodels.base.classes import BACKGROUND
-from sepmodels.inference.activity import Heard
+from sepmodels.inference.detections import Detection
 from sepmodels.inference.streaming import separate_array
 from sepmodels.separators.class_wise.model import Separator
 from stages.evaluate.recordings.predictions import CutPrediction, LabelIssue
@@ -42,7 +42,7 @@ def save_class_examples(root: Path, model: Separator, training: Sequence[CutPred
     surest = [
         (label, prediction, max(prediction.events[label], key=lambda event: event.confidence))
         for prediction in training
-        for label in sorted(prediction.cut.tags & prediction.events.keys())
+        for label in sorted(prediction.cut.classes & prediction.events.keys())
     ]
     surest.sort(key=lambda each: -each[2].confidence)
     by_class = [[each for each in surest if each[0] == label] for label in model.spec.named_classes]
@@ -58,35 +58,37 @@ def save_mistake(
     root: Path, folder: str, model: Separator, issue: LabelIssue, prediction: CutPrediction
 ) -> dict[str, Any]:
     size = round(EXAMPLE_CLIPS * model.spec.clip_samples)
-    return _save_excerpt(root, folder, model, prediction, [issue.label], issue.heard, size)
+    return _save_excerpt(root, folder, model, prediction, [issue.label], issue.detection, size)
 
 
 def save(root: Path, folder: str, model: Separator, prediction: CutPrediction) -> dict[str, Any]:
     """Write the excerpt and its stems, and return their description. Its times are those of the user's file."""
     cut, rate_hz, strengths = prediction.cut, model.spec.rate_hz, _strengths(prediction)
-    classes = sorted({*cut.tags, *prediction.events}, key=lambda label: (-strengths.get(label, -1), label))[:MOST_STEMS]
+    classes = sorted({*cut.classes, *prediction.events}, key=lambda label: (-strengths.get(label, -1), label))[
+        :MOST_STEMS
+    ]
     size = min(LONGEST_SECONDS * rate_hz, MOST_SAMPLES // (len(classes) + 2))
     # The model's strongest objection, or else its surest event.
-    moments = [(issue.strength, issue.heard) for issue in prediction.issues if issue.label in strengths]
+    moments = [(issue.strength, issue.detection) for issue in prediction.issues if issue.label in strengths]
     _, moment = max(moments or [(each.confidence, each) for own in prediction.events.values() for each in own])
     start, size = _place(prediction, moment, size, rate_hz)
 
     def is_inside(label: str) -> bool:
         spans = [
             *prediction.events.get(label, ()),
-            *(issue.heard for issue in prediction.issues if issue.label == label),
+            *(issue.detection for issue in prediction.issues if issue.label == label),
         ]
-        return any(onset * rate_hz < start + size and offset * rate_hz > start for onset, offset, _ in spans)
+        return any(onset * rate_hz < start + size and offset * rate_hz > start for onset, offset, *_ in spans)
 
     # A class is named only if the excerpt holds what it is named for.
     classes = list(filter(is_inside, classes))
     return _save_excerpt(root, folder, model, prediction, classes, moment, size) | {
-        "unheard": [label for label in strengths if label in classes and label in cut.tags],
-        "unlabelled": [label for label in strengths if label in classes and label not in cut.tags],
+        "unheard": [label for label in strengths if label in classes and label in cut.classes],
+        "unlabelled": [label for label in strengths if label in classes and label not in cut.classes],
     }
 
 
-def _place(prediction: CutPrediction, moment: Heard, size: int, rate_hz: int) -> tuple[int, int]:
+def _place(prediction: CutPrediction, moment: Detection, size: int, rate_hz: int) -> tuple[int, int]:
     """The first sample and the length of an excerpt that holds the moment, or else its beginning."""
     size, length = min(size, prediction.cut.samples), (moment.offset_seconds - moment.onset_seconds) * rate_hz
     lead = max((size - length) / 2, size / 10)
@@ -99,7 +101,7 @@ def _save_excerpt(
     model: Separator,
     prediction: CutPrediction,
     classes: Sequence[str],
-    moment: Heard,
+    moment: Detection,
     size: int,
 ) -> dict[str, Any]:
     """Up to `size` samples around the moment, with the stems of these classes and the rest as the background."""
@@ -109,7 +111,7 @@ def _save_excerpt(
     # With some of what surrounds the excerpt, as the model heard it.
     first = max(0, start - model.spec.chunk_samples)
     stop = min(cut.samples, start + size + model.spec.chunk_samples)
-    audio, part = cut.recording.audio(cut.first_sample + first, stop - first), slice(start - first, None)
+    audio, part = cut.audio(first, stop - first), slice(start - first, None)
     rows = separate_array(model, audio[None], rate_hz)[:, 0, part][:, :size]
     stems = {label: rows[model.spec.classes.index(label)] for label in sorted(classes)}
     tracks = [mixture := audio[part][:size], *stems.values(), mixture - sum(stems.values())]
@@ -118,18 +120,18 @@ def _save_excerpt(
     for name, track in zip(names, tracks, strict=True):
         wavfile.write(root / folder / name, rate_hz, track)
 
-    origin = prediction.start_sample
-    timed = [(label, (origin + onset) / rate_hz, (origin + offset) / rate_hz) for label, onset, offset in cut.spans]
+    origin = prediction.cut.start_sample
+    timed = [(label, (origin + onset) / rate_hz, (origin + offset) / rate_hz) for label, onset, offset in cut.events]
     return {
         "file": cut.recording.file,
         "folder": folder,
         "recording": names[0],
         "stems": dict(zip([*stems, BACKGROUND], names[1:], strict=True)),
         "place": [origin + start, origin - cut.first_sample + cut.recording.samples],
-        "labels": [*timed, *([label] for label in sorted(cut.tags - {span.label for span in cut.spans}))],
+        "labels": [*timed, *([label] for label in sorted(cut.tags - {event.label for event in cut.events}))],
         "events": [
             (label, origin / rate_hz + onset, origin / rate_hz + offset, confidence)
-            for label, own in prediction.events.items()
-            for onset, offset, confidence in own
+            for own in prediction.events.values()
+            for onset, offset, label, confidence, _ in own
         ],
     }

@@ -104,13 +104,13 @@ def _overlap(training: Clips, test: Clips) -> str:
 
 
 def _row(issue: LabelIssue, prediction: CutPrediction, split: Split, verdict: str, rate_hz: int) -> dict[str, Any]:
-    problem, label, (onset, offset, confidence) = issue
+    problem, (onset, offset, label, confidence, _) = issue
     return {
         "file": prediction.cut.recording.file,
         "label": label,
         "problem": problem,
-        "onset": round(prediction.start_sample / rate_hz + onset, 3),
-        "offset": round(prediction.start_sample / rate_hz + offset, 3),
+        "onset": round(prediction.cut.start_sample / rate_hz + onset, 3),
+        "offset": round(prediction.cut.start_sample / rate_hz + offset, 3),
         "confidence": round(confidence, 3),
         "trained_on": "yes" if split == "train" else "no",
         "class_verdict": VERDICTS[verdict],

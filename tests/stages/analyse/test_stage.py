@@ -32,7 +32,9 @@ def test_it_needs_no_labels_and_its_readers_then_need_no_audio(tmp_path):
     assert all(each.salient_peaks and each.tags == {"owl"} for each in measured)
     for stored, own in zip(cuts(extractor), measured, strict=True):
         assert torch.equal(stored.floor, own.floor) and (stored.saliences == own.saliences).all()
-        assert stored._replace(floor=0, saliences=0) == own._replace(floor=0, saliences=0)
+        for name in vars(own).keys() - {"floor", "saliences", "recording"}:
+            assert getattr(stored, name) == getattr(own, name)
+        assert stored.recording.indices == own.recording.indices
     with pytest.raises(WeaksepError, match="tar"):
         cuts(FeatureExtractor(extractor.options, 32))
 

@@ -53,8 +53,8 @@ def test_with_event_times_each_event_is_checked_in_the_time_of_its_file(tmp_path
     clips, model = held_out(tmp_path, [(audio, {"owl": 22, "wren": 27})], timed=True), tuned_separator()
     quiet, prediction = (predict(model, cut) for cut in select_cuts(clips, 9))
     assert quiet.issues == []
-    start = prediction.start_sample / RATE
-    issues = [(problem, label, round(start + heard.onset_seconds)) for problem, label, heard in prediction.issues]
+    start = prediction.cut.start_sample / RATE
+    issues = [(problem, event.label, round(start + event.onset_seconds)) for problem, event in prediction.issues]
     assert issues == [(UNLABELLED, "owl", 35), (MISSED, "wren", 27)]
     shown = examples.save(tmp_path, "shown", model, prediction)
     assert shown["place"] == [20 * RATE, 40 * RATE]

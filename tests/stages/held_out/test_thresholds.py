@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from stages.data.dataset.recordings import Span, stored_recordings
-from stages.held_out.selection import select_cuts
+from stages.data.dataset.cuts import Cut
+from stages.data.dataset.recordings import stored_recordings
+from stages.data.dataset.records import Event
+from stages.held_out.selection import cut_activity, select_cuts
 from stages.held_out.thresholds import calibrate_presence, fit_presence
 from tests.support.calls import RATE, held_out, recording, tuned_separator
 
@@ -31,23 +33,23 @@ def test_a_calibrated_model_times_held_out_calls(tmp_path):
     model, cuts = tuned_separator(), select_cuts(clips, 10)
     model.calibrate(presence=calibrate_presence(model, cuts))
     for cut in cuts:
-        events = cut.activity(model).events()
+        events = cut_activity(model, cut).events()
         heard = {label: event[:2] for label, own in zip(model.spec.classes, events, strict=False) for event in own}
         assert heard == {
-            label: pytest.approx((first / RATE, stop / RATE), abs=0.16) for label, first, stop in cut.spans
+            label: pytest.approx((first / RATE, stop / RATE), abs=0.16) for label, first, stop in cut.events
         }
 
 
-def test_a_long_timed_recording_is_several_trials_and_a_tagged_one_is_one(tmp_path):
+def test_a_long_timed_recording_is_several_cuts_and_a_tagged_one_is_one(tmp_path):
     audio = recording(48, {"owl": 20}, seed=0)
     timed, tagged = (held_out(tmp_path / str(kind), [(audio, {"owl": 20})], timed=kind) for kind in (True, False))
-    assert sorted(cut.spans for cut in select_cuts(timed, 9)) == [[], [], [Span("owl", 4 * RATE, 5 * RATE)]]
-    assert {cut.tags for cut in select_cuts(timed, 2)} == {frozenset(), frozenset(["owl"])}
-    assert [(cut.samples, cut.tags) for cut in select_cuts(tagged, 9)] == [(48 * RATE, {"owl"})]
+    assert sorted(cut.events for cut in select_cuts(timed, 9)) == [[], [], [Event("owl", 4 * RATE, 5 * RATE)]]
+    assert {cut.classes for cut in select_cuts(timed, 2)} == {frozenset(), frozenset(["owl"])}
+    assert [(cut.samples, cut.classes) for cut in select_cuts(tagged, 9)] == [(48 * RATE, {"owl"})]
 
 
 def test_clips_join_into_their_recording_although_the_last_overlaps(tmp_path):
     audio = recording(3, {}, seed=0)[:-1234]
     first, second = stored_recordings(held_out(tmp_path, [(audio, {}), (audio[::-1], {})]))
-    np.testing.assert_array_equal(np.concatenate(list(first.blocks(0, first.samples, 5000))), audio)
+    np.testing.assert_array_equal(np.concatenate(list(Cut(first, 0, first.samples).blocks(5000))), audio)
     np.testing.assert_array_equal(second.audio(len(audio) - 10, 20), np.pad(audio[9::-1], (0, 10)))

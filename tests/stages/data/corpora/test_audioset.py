@@ -40,7 +40,7 @@ def assert_whole(corpus, recordings):
     for each in recordings:
         (clip,) = corpus.clips(each, SECOND)
         assert np.array_equal(clip.audio, noise(16000, seed=IDS.index(each.source))[:, 0])
-        assert [event.label for event in clip.events] == ["/m/0a", "/m/0b"]
+        assert clip.tags == ["/m/0a", "/m/0b"]
 
 
 @pytest.mark.parametrize("name", ["Y{}.wav", "{}_30.wav", "{}_30_40.wav", "{}_30-40.wav", "Y{}_30.000-40.000.wav"])

@@ -57,11 +57,8 @@ def test_the_last_clip_reaches_back_and_events_move_with_their_clips():
     clips = list(cut_clips(np.array_split(np.arange(10.0), 7), 4))
     assert [(start, clip[0], len(clip)) for start, clip in clips] == [(0, 0, 4), (4, 4, 4), (6, 6, 4)]
     timeline = Timeline([Label("dog", 3, 5), Label("dog"), Label("rain")], rate_hz=1)
-    assert [timeline.events(start, 4) for start, _ in clips] == [
-        [Event("rain"), Event("dog", 3, 4)],
-        [Event("rain"), Event("dog", 0, 1)],
-        [Event("rain")],
-    ]
+    assert [timeline.events(start, 4) for start, _ in clips] == [[Event("dog", 3, 4)], [Event("dog", 0, 1)], []]
+    assert timeline.tags == ["rain"]
 
 
 @pytest.mark.parametrize(

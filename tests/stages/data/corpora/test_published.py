@@ -90,4 +90,4 @@ def test_musdb18_stem_files_are_read_by_stream_and_silent_stems_are_not_tagged(t
     clip = next(corpus.clips(song, AudioOptions(clip_seconds=1)))
     assert song.split == "validation"
     assert [dominant_hz(clip.stems[label]) for label in ("drums", "bass")] == [200, 300]
-    assert {event.label for event in clip.events} == {"bass", "drums"}
+    assert set(clip.tags) == {"bass", "drums"}

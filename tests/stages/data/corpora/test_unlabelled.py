@@ -57,7 +57,9 @@ def test_they_are_ingested_as_a_split_of_their_own(paths, tmp_path):
     run_stages(workspace, "ingest", "synthesize")
     for supervision in ("clip_labels", "frame_labels"):
         clips = Clips(workspace.outputs, "unlabelled", supervision)
-        assert [(len(clips.audio(index)), clips.events(index)) for index in range(len(clips))] == [(16000, [])] * 9
+        assert [(len(clips.audio(index)), clips.labels(index)) for index in range(len(clips))] == [
+            (16000, ([], []))
+        ] * 9
     labelled = [Clips(workspace.outputs, split, "clip_labels").column("file").to_pylist() for split in SPLITS]
     assert {file[0] for files in labelled for file in files} == {"a"}
 

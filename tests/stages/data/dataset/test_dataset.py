@@ -38,7 +38,7 @@ def test_the_stock_library_reads_the_shards(way, workspace):
 
 def test_clip_labels_hold_no_times(scenes):
     clips = Clips(scenes.outputs, "train", "clip_labels")
-    assert {event[1:] for index in range(len(clips)) for event in clips.events(index)} == {(None, None)}
+    assert all(tags and not events for tags, events in map(clips.labels, range(len(clips))))
 
 
 def test_a_truncated_shard_is_named(workspace):

@@ -32,7 +32,7 @@ def add_rooms(folder):
 def everything(workspace):
     splits = [Clips(workspace.outputs, split, "stems") for split in SPLITS]
     return [
-        (clips.column("key")[index].as_py(), clips.events(index), {"mixture": clips.audio(index)} | clips.stems(index))
+        (clips.column("key")[index].as_py(), clips.labels(index), {"mixture": clips.audio(index)} | clips.stems(index))
         for clips in splits
         for index in range(len(clips))
     ]

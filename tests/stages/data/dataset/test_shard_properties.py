@@ -18,7 +18,13 @@ def test_any_clips_in_any_shards_read_back_exactly(tmp_path_factory, shards):
     root = tmp_path_factory.mktemp("shards")
     groups = [
         [
-            Clip(noise(size)[:, 0], [Event(label, 0, size)], label, label, stems={label: noise(size, seed=1)[:, 0]})
+            Clip(
+                noise(size)[:, 0],
+                label,
+                label,
+                events=[Event(label, 0, size)],
+                stems={label: noise(size, seed=1)[:, 0]},
+            )
             for size, label in shard
         ]
         for shard in shards
