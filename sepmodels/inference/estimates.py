@@ -24,7 +24,7 @@ WORKING_MEMORY = 2
 
 Masks = Callable[[int, int], Tensor]
 """From a first frame up to a stop frame."""
-AnalysedCut = Callable[[int, int], Callable[[slice], Tensor]]
+StemReader = Callable[[int, int], Callable[[slice], Tensor]]
 """A first and a stop sample at the model's rate, and then some channels -> the stems (class, channel, sample)."""
 
 
@@ -50,13 +50,13 @@ class Estimate:
         inputs: Samples,
         peak: float,
         rows: Sequence[int],
-        stretch: AnalysedCut,
+        read_stems: StemReader,
     ) -> None:
         self.rows = rows
         """The classes that have a stem."""
         self.order: Sequence[int] | None = None
         """Set it to have the stems in another order."""
-        self._input, self._peak, self._stretch = inputs, peak, stretch
+        self._input, self._peak, self._reader = inputs, peak, read_stems
         self._model_hz, self._rate_hz = model.spec.rate_hz, chunk.rate_hz
         self._start_seconds, self._label_mask = chunk.start_sample / chunk.rate_hz, chunk.label_mask
         self._memory_per_sample = max(1, WORKING_MEMORY * self._model_hz / self._rate_hz)
@@ -64,7 +64,7 @@ class Estimate:
         # Small stems are made at once, and so by the worker.
         if chunk.audio.shape[1] <= self.longest_stretch(len(rows)):
             self._whole = self._make(0, chunk.audio.shape[1])
-            del self._stretch
+            del self._reader
 
     def longest_stretch(self, rows: int) -> int:
         """The samples to ask for at once, if they go among so many stems."""
@@ -82,7 +82,7 @@ class Estimate:
         stems = np.zeros((len(self.rows) + 1, len(self._input), stop - start), np.float32)
         if not self.rows or first >= last:
             return stems
-        of_channels, gains = self._stretch(first, last), None
+        of_channels, gains = self._reader(first, last), None
         if self._label_mask:
             gains = self._label_mask.gains(self._start_seconds + np.arange(first, last) / self._model_hz, self.rows)
         # The two differ in their first few samples, which count only at the recording's very start.
@@ -104,12 +104,12 @@ def estimate_batch(
     inputs, peaks = zip(*(chunk.network_input(model) for chunk in batch), strict=True)
     rows = [row for row in range(len(model.spec.classes)) if wanted is None or row in wanted or not model.spec.ordered]
     if isinstance(model, Separator) and model.spec.ordered:
-        kept, stretches, logits = _by_masks(model, batch, inputs, rows, every_stem)
+        kept, readers, logits = _by_masks(model, batch, inputs, rows, every_stem)
     else:
         allowed = _allowed(model, batch, np.arange(inputs[0].shape[1]))
         stems, logits = model.stems_and_scores(_on_device(model, np.stack(inputs)), allowed)
-        kept, stretches = [rows] * len(batch), [partial(_stretch_of, own[rows]) for own in stems]
-    estimates = [Estimate(model, *each) for each in zip(batch, inputs, peaks, kept, stretches, strict=True)]
+        kept, readers = [rows] * len(batch), [partial(_read_stems, own[rows]) for own in stems]
+    estimates = [Estimate(model, *each) for each in zip(batch, inputs, peaks, kept, readers, strict=True)]
     return list(zip(estimates, [None] * len(batch) if logits is None else _scores(model, batch, logits), strict=True))
 
 
@@ -120,7 +120,7 @@ def score_batch(model: Separator, batch: Sequence[Chunk[Any]]) -> list[Scores]:
 
 def _by_masks(
     model: Separator, batch: Sequence[Chunk[Any]], inputs: Sequence[Samples], rows: list[int], every_stem: bool
-) -> tuple[list[list[int]], list[AnalysedCut], Tensor | None]:
+) -> tuple[list[list[int]], list[StemReader], Tensor | None]:
     """Each chunk's classes and how to make their stems, and any scores."""
     samples = inputs[0].shape[1]
     frames = model.spec.stft.frames(samples)
@@ -149,10 +149,10 @@ def _by_masks(
         return lambda first, stop: own[..., first:stop]
 
     chosen = [own.nonzero()[:, 0].tolist() for own in audible.cpu()]
-    stretches: list[AnalysedCut] = [
+    readers: list[StemReader] = [
         partial(_masked_stretch, model, inputs[index], masks_of(index, kept)) for index, kept in enumerate(chosen)
     ]
-    return [[rows[at] for at in kept] for kept in chosen], stretches, logits
+    return [[rows[at] for at in kept] for kept in chosen], readers, logits
 
 
 def _masked_stretch(
@@ -173,7 +173,7 @@ def _masked_stretch(
     return of_channels
 
 
-def _stretch_of(stems: Tensor, first: int, stop: int) -> Callable[[slice], Tensor]:
+def _read_stems(stems: Tensor, first: int, stop: int) -> Callable[[slice], Tensor]:
     return lambda channels: stems[:, channels, first:stop]
 
 
