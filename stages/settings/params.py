@@ -59,7 +59,8 @@ def read_yaml(path: Path) -> MutableMapping[str, Any]:
 def _attach_headings(document: CommentedMap) -> None:
     """ruamel.yaml gives the comment above a section to the key before it, so a key added there would land below it."""
     for above, section in pairwise(document):
-        parent, key = document, above
+        parent: CommentedMap | CommentedSeq = document
+        key = above
         while isinstance(inner := parent[key], CommentedMap | CommentedSeq) and inner and not inner.fa.flow_style():
             parent, key = inner, list(inner)[-1] if isinstance(inner, CommentedMap) else len(inner) - 1
         comment = parent.ca.items.get(key, [None] * 4)[2 if isinstance(parent, CommentedMap) else 0]
