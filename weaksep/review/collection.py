@@ -25,6 +25,7 @@ from stages.data.dataset.reader import Clips
 from stages.data.dataset.recordings import StoredRecording, stored_recordings
 from stages.data.dataset.records import STORED_SPLITS, UNLABELLED
 from stages.data.locations import remote_for
+from stages.evaluate.recordings.predictions import MISSED
 from stages.evaluate.recordings.summary import MISTAKES_FILE
 from stages.runtime.owned_folder import read_record
 from stages.runtime.progress import progress
@@ -33,8 +34,8 @@ from weaksep.detection import output
 from weaksep.detection.events import LOWEST_CONFIDENCE
 from weaksep.separation.origin import model_digest
 
-# A tag that was not heard has only a moment to show.
-SHORTEST_MISTAKE_SECONDS = 1.0
+# A tag that was not heard has only a moment to show, which is widened to this.
+MISSED_TAG_SECONDS = 1.0
 
 
 class Item(NamedTuple):
@@ -49,6 +50,8 @@ class Item(NamedTuple):
     """Empty if nothing suggests one."""
     confidence: float | None = None
     reason: str = ""
+    tagged_seconds: float | None = None
+    """For a tag that the model did not hear: the length of its recording."""
 
 
 @dataclass
@@ -63,6 +66,8 @@ class Collection:
     detected_at: str = ""
     """When the model or the table was made. Answers from before may have taught the model."""
     mistakes: list[Item] = field(default_factory=list)
+    least_confidence: float = 0.0
+    """Nothing is known of detections below it, so no precision may be given for a lower threshold."""
 
     def split(self, item: Item) -> Split:
         return self.splits.get(item.file, UNLABELLED)
@@ -86,10 +91,11 @@ def own_recordings(workspace: Workspace, audio: Path, model: Separator | None, m
     )
     collection = Collection({file: answered_path(file, audio, workspace.root) for file in split_of}, split_of, labelled)
     if model and model_file:
-        collection.detections = _detections(workspace, model, [each for own in splits.values() for each in own])
+        recordings = [each for own in splits.values() for each in own]
+        collection.detections = _detections(workspace, model, recordings)
         collection.detected_at = timestamp(model_file.stat().st_mtime)
         if model_file == workspace.model(model_file.stem):
-            collection.mistakes = list(_mistakes(workspace.evaluation(model_file.stem) / MISTAKES_FILE, split_of))
+            collection.mistakes = list(_mistakes(workspace.evaluation(model_file.stem) / MISTAKES_FILE, recordings))
     return collection
 
 
@@ -118,7 +124,10 @@ def detected_recordings(folder: Path, workspace: Workspace, audio: Path) -> Coll
                 detections.append(Item(named(file), *span, as_written(row["label"]), float(row["confidence"])))
         except (KeyError, TypeError, ValueError) as error:
             raise WeaksepError(f"{table} is not as `weaksep detect` wrote it. Move it, and detect again.") from error
-    return Collection(paths, detections=detections, detected_at=timestamp(table.stat().st_mtime))
+    least = min((item.confidence or 0 for item in detections), default=0)
+    return Collection(
+        paths, detections=detections, detected_at=timestamp(table.stat().st_mtime), least_confidence=least
+    )
 
 
 def _origin(folder: Path) -> Mapping[str, Any]:
@@ -133,13 +142,22 @@ def _rows(path: Path) -> Iterator[dict[str, str]]:
         yield from csv.DictReader(file)
 
 
-def _mistakes(path: Path, files: Mapping[str, Split]) -> Iterator[Item]:
+def _mistakes(path: Path, recordings: list[StoredRecording]) -> Iterator[Item]:
+    seconds: dict[str, float] = {}
+    for each in recordings:
+        end = (each.start_sample + each.samples) / each.clips.info.rate_hz
+        seconds[each.file] = max(seconds.get(each.file, 0), round(end, 3))
+    tags = {(each.file, tag) for each in recordings for tag in each.labels()[0]}
     for row in _rows(path) if path.is_file() else ():
-        onset, offset = float(row["onset"]), float(row["offset"])
-        margin = max(0, SHORTEST_MISTAKE_SECONDS - (offset - onset)) / 2
-        if (file := as_written(row["file"])) in files:
-            span = round(max(0, onset - margin), 3), round(offset + margin, 3)
-            yield Item(file, *span, as_written(row["label"]), float(row["confidence"]), row["problem"])
+        if (file := as_written(row["file"])) not in seconds:
+            continue
+        span, label = (float(row["onset"]), float(row["offset"])), as_written(row["label"])
+        item = Item(file, *span, label, float(row["confidence"]), row["problem"])
+        if item.reason == MISSED and (file, label) in tags:
+            onset = round(max(0, min(item.onset, seconds[file] - MISSED_TAG_SECONDS / 2) - MISSED_TAG_SECONDS / 2), 3)
+            offset = min(round(onset + MISSED_TAG_SECONDS, 3), seconds[file])
+            item = item._replace(onset=onset, offset=offset, tagged_seconds=seconds[file])
+        yield item
 
 
 def _detections(workspace: Workspace, model: Separator, recordings: list[StoredRecording]) -> list[Item]:

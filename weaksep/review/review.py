@@ -17,11 +17,11 @@ from stages.graph.last_finished import last_model
 from stages.runtime.workspace import Workspace
 from stages.settings.schema import load_settings
 from weaksep.models import find_model, load_on_best_device
+from weaksep.review.active_learning import ActiveLearningQueue
 from weaksep.review.answered import Answered
 from weaksep.review.collection import Collection, Item, detected_model, detected_recordings, own_recordings, timestamp
-from weaksep.review.likeness import Candidates, Group
-from weaksep.review.sampling import Precision, Sample
-from weaksep.review.teaching import TeachingQueue
+from weaksep.review.sampling import Precision, StratifiedSample
+from weaksep.review.similarity import Candidates, Group
 from weaksep.review.views import read_around
 
 Queue = Literal["teach", "random"]
@@ -36,8 +36,8 @@ class Review:
     ) -> None:
         self.collection, self.model, self._candidates = collection, model, candidates
         self.answers_file = workspace.home / ANSWERS_FILE
-        self._teaching = TeachingQueue(collection, candidates.items if candidates else ())
-        self._sample = Sample(collection, self._answered())
+        self._active = ActiveLearningQueue(collection, candidates.items if candidates else ())
+        self._sample = StratifiedSample(collection, self._answered())
 
     @classmethod
     def open(cls, workspace: Workspace, detected: Path | None = None, model_name: str | None = None) -> Self:
@@ -75,15 +75,20 @@ class Review:
         return len({answer.id or answer for answer in read_answers(self.answers_file)})
 
     def next_items(self, queue: Queue, count: int) -> list[Item]:
-        return list(islice((self._teaching if queue == "teach" else self._sample).items(self._answered()), count))
+        return list(islice((self._active if queue == "teach" else self._sample).items(self._answered()), count))
 
     def precisions(self) -> list[Precision]:
         return list(self._sample.precisions(self._answered()))
 
     def groups(self) -> list[Group]:
-        """Those that have no answer yet."""
+        """Each with its unanswered examples, if those are most. An answer in another queue must not hide a group."""
         answered = self._answered()
-        return [group for group in self._groups if not any(map(answered.on, group.examples))]
+        left = ([item for item in group.examples if not answered.on(item)] for group in self._groups)
+        return [
+            group._replace(examples=own)
+            for group, own in zip(self._groups, left, strict=True)
+            if 2 * len(own) > len(group.examples)
+        ]
 
     def like_event(self, item: Item, count: int) -> list[Item]:
         audio, rate_hz, part = read_around(

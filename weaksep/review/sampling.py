@@ -20,26 +20,27 @@ class Precision(NamedTuple):
     detections: int
     answers: int
     """Both at or above the threshold."""
-    precision: float | None
-    """None until every range of confidence above the threshold has an answer."""
-    low: float
-    high: float
+    precision: float | None = None
+    low: float | None = None
+    high: float | None = None
+    """All three are None until every range of confidence above the threshold has an answer."""
 
 
-class Sample:
+class StratifiedSample:
     """Stratified by class and by the ranges between the thresholds. Each stratum has one random order.
 
     Only the answers at the head of that order count, so those that another queue asked for cannot bias it.
     """
 
     def __init__(self, collection: Collection, answered: Answered) -> None:
+        self._least_confidence = collection.least_confidence
         self._strata: dict[tuple[str, float], list[Item]] = defaultdict(list)
         for index in np.random.default_rng(0).permutation(len(collection.detections)):
             item = collection.detections[index]
             taught = (answer := answered.on(item)) and answer.time < collection.detected_at
             passed = [each for each in THRESHOLDS if (item.confidence or 0) >= each]
             if passed and not taught and collection.split(item) != "train":
-                self._strata[item.label, passed[-1]].append(item._replace(reason="drawn at random"))
+                self._strata[item.label, passed[-1]].append(item._replace(reason="it was drawn at random"))
 
     def items(self, answered: Answered) -> Iterator[Item]:
         """From the strata that have the fewest answers."""
@@ -62,5 +63,9 @@ class Sample:
                 expected += len(stratum) * yes / (yes + no) if yes + no else np.nan
                 total, asked = total + len(stratum), asked + yes + no
                 low, high = np.quantile(right / total, [0.025, 0.975]).tolist()
-                estimate = None if np.isnan(expected) else expected / total
-                yield Precision(label, threshold, total, asked, estimate, low, high)
+                row = label, max(threshold, self._least_confidence), total, asked
+                if np.isnan(estimate := expected / total):
+                    yield Precision(*row)
+                else:
+                    # The posterior never quite reaches 0 or 1, though the estimate does.
+                    yield Precision(*row, estimate, min(low, estimate), max(high, estimate))

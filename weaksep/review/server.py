@@ -110,7 +110,7 @@ def _add_routes(app: FastAPI, review: Review) -> None:
         return [item._asdict() for item in review.like_event(Item(**span.model_dump()), count)]
 
     @app.post("/api/like/file")
-    def like_file(content: Annotated[bytes, Body()], count: Count, label: str = "") -> Any:
+    def like_file(count: Count, content: Annotated[bytes, Body()] = b"", label: str = "") -> Any:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "The example")).write_bytes(content)
             try:

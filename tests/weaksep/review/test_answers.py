@@ -9,7 +9,10 @@ from tests.support.calls import RATE, recording
 from tests.support.pipelines import run_stages, shell
 from tests.support.sounds import write
 from tests.weaksep.review.conftest import with_trill
+from weaksep.review.answered import Answered
+from weaksep.review.collection import Collection, Item
 from weaksep.review.review import Review
+from weaksep.review.sampling import StratifiedSample
 
 
 def reply(review, item, answer, label=None):
@@ -34,6 +37,22 @@ def test_precision_comes_from_recordings_that_were_not_trained_on(trained):
         reply(review, items[0], "no" if items[0].label == "owl" and items[0].file.startswith("free") else "yes")
     rows = {row.label: row[2:] for row in review.precisions() if row.threshold == 0.9}
     assert rows == {"frog": (8, 8, 1, 1, 1), "owl": pytest.approx((9, 9, 6 / 9, 6 / 9, 6 / 9))}
+
+
+def test_precision_needs_answers_lies_in_its_interval_and_is_for_no_threshold_below_the_table_s():
+    items = [Item("a.wav", at, at + 0.5, "owl", 0.95 if at % 2 else 0.42) for at in range(400)]
+    sample = StratifiedSample(Collection({}, detections=items, least_confidence=0.42), Answered([]))
+    sure = [item for item in sample.items(Answered([])) if item.confidence > 0.9][:3]
+    high, low = sample.precisions(Answered([Answer(*item[:4], "yes") for item in sure]))
+    assert (high.threshold, high.precision, high.high, 0.3 < high.low < 0.6) == (0.9, 1, 1, True)
+    assert low[1:] == (0.42, 400, 3, None, None, None)
+
+
+def test_an_answer_on_one_example_does_not_hide_its_group(trained):
+    review = Review.open(trained)
+    first, *rest = (group := max(review.groups(), key=lambda each: len(each.examples))).examples
+    reply(review, first, "yes", "owl")
+    assert group._replace(examples=rest) in review.groups()
 
 
 def test_more_like_this_finds_the_same_call(trained, tmp_path):
@@ -62,6 +81,7 @@ def test_answers_on_the_output_of_detect_reach_the_next_run(trained, tmp_path):
     review = Review.open(trained, tmp_path / "found")
     (item,) = review.next_items("teach", 9)
     reply(review, item, "yes")
+    assert [(row.threshold, row.precision) for row in review.precisions()] == [(item.confidence, 1)]
     assert str(tmp_path) not in review.answers_file.read_text()
     run_stages(trained, "ingest")
     (span,) = read_answer_spans(trained.outputs / "corpus")

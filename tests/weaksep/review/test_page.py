@@ -87,6 +87,41 @@ def test_keys_play_answer_and_undo(trained):
         assert page.locator("#question").inner_text() == "Is this owl?"
 
 
+def test_a_search_a_cyrillic_keyboard_groups_and_the_precision_on_a_phone(trained, tmp_path):
+    with reviewing(trained) as page:
+        page.set_viewport_size({"width": 390, "height": 800})
+        page.get_by_role("button", name="Groups").click()
+        settle(page)
+        first, second = (page.locator("form.group").nth(number) for number in range(2))
+        second.get_by_label("Name of the group").fill("half typed")
+        second.get_by_role("checkbox").first.uncheck()
+        first.get_by_role("button", name="Unsure").click()
+        settle(page)
+        assert {reply for _, reply, _ in answered(trained)} == {"unsure"}
+        assert first.get_by_label("Name of the group").input_value() == "half typed"
+        assert not first.get_by_role("checkbox").first.is_checked()
+        press(page, "z")
+
+        example = write(tmp_path / "example.wav", with_trill(recording(4, {}, 99), 1), RATE)
+        page.get_by_label("More like a file").set_input_files(example)
+        page.get_by_role("button", name="Name it").wait_for()
+        settle(page)
+        press(page, "c", "wren")
+        assert page.locator("#question").inner_text() == "Is this wren?"
+        page.dispatch_event("body", "keydown", {"key": "н", "code": "KeyY"})
+        settle(page)
+        assert answered(trained) == [("wren", "yes", 7)] * 2
+
+        page.get_by_role("button", name="Measure precision").click()
+        settle(page)
+        assert "confidence" not in page.locator("#facts").inner_text()
+        press(page, "y")
+        frog = page.get_by_role("table", name="frog")
+        assert re.search(r"1\.00 \(0\.\d\d to 1\.00\)", frog.inner_text())
+        assert frog.locator("caption").bounding_box()["height"] < 30
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
 def test_the_server_is_for_its_own_page_and_recordings_alone(trained):
     with serving(trained) as server, httpx.Client(base_url=server.address, trust_env=False) as client:
         assert server.address.startswith("http://127.0.0.1:")

@@ -15,18 +15,26 @@ export async function call(method, path, query = {}, body = undefined) {
       headers: { "Content-Type": isFile ? "application/octet-stream" : "application/json" },
     });
   } catch {
-    throw new Error("weaksep review does not answer, so this was not saved. Start it again, and repeat.");
+    const lost = method === "PUT" ? ", so this answer may not have been saved" : "";
+    throw new Error(`weaksep review does not respond${lost}. Start it again, and repeat.`);
   }
   const reply = await response.json().catch(() => ({}));
   if (!response.ok) throw new Error(reply.error ?? `The server refused this (${response.status}).`);
   return reply;
 }
 
+export const LONGEST_SECONDS = 60;
+export const percent = (share) => `${100 * Math.min(Math.max(share, 0), 1)}%`;
+
+// Only a recording that can be heard whole can be said to lack its tag.
+export const isShownWhole = (item) => Boolean(item.tagged_seconds) && item.tagged_seconds <= LONGEST_SECONDS;
+
 // The seconds to show for an event: itself, and some of what surrounds it.
 export function around(item) {
+  if (isShownWhole(item)) return { start: 0, seconds: item.tagged_seconds };
   const length = item.offset - item.onset;
   const margin = Math.min(Math.max(length / 2, 0.5), 2);
-  return { start: Math.max(0, item.onset - margin), seconds: Math.min(length + 2 * margin, 60) };
+  return { start: Math.max(0, item.onset - margin), seconds: Math.min(length + 2 * margin, LONGEST_SECONDS) };
 }
 
 export function fetchView(item, frame = around(item)) {
@@ -41,6 +49,12 @@ export function fetchView(item, frame = around(item)) {
 }
 
 export const pictureOf = (view, track) => `data:image/jpeg;base64,${view.pictures[track]}`;
+
+// Lay an element over a span of a view's picture.
+export function cover(element, span, view) {
+  const [left, right] = [span.onset, span.offset].map((moment) => (moment - view.start) / view.seconds);
+  Object.assign(element.style, { left: percent(left), right: percent(1 - right) });
+}
 
 export function silence() {
   turn++;

@@ -1,5 +1,5 @@
 // The queues, the keys and the answers. Names are only ever set as text.
-import { call, fetchView, pictureOf, play, silence } from "./api.js";
+import { call, cover, fetchView, isShownWhole, pictureOf, play, silence } from "./api.js";
 import { Plots } from "./plots.js";
 
 const [AHEAD, MOST_ALIKE, GROUPS_SHOWN] = [3, 50, 3];
@@ -29,6 +29,8 @@ function add(parent, kind, properties = {}) {
   return Object.assign(parent.appendChild(document.createElement(kind)), properties);
 }
 
+const fromTemplate = (selector) => $(selector).content.firstElementChild.cloneNode(true);
+
 function showState(latest) {
   state = latest;
   $("#count").textContent = `${state.answers} ${state.answers === 1 ? "answer" : "answers"} saved`;
@@ -37,10 +39,10 @@ function showState(latest) {
   $("#example").hidden = $("[data-tab=groups]").hidden = $("[data-key=l]").hidden = !state.has_candidates;
 }
 
-async function save(answers, item) {
+async function save(answers) {
   const id = crypto.randomUUID();
   const latest = await call("PUT", `answers/${id}`, {}, answers);
-  history.push({ id, tab, item });
+  history.push({ id, tab, items: [...items] });
   showState(latest);
 }
 
@@ -50,7 +52,7 @@ async function undo() {
   const latest = await call("DELETE", `answers/${last.id}`);
   history.pop();
   showState(latest);
-  await open(last.tab, last.item ? [last.item, ...(last.tab === tab ? items : [])] : items);
+  await open(last.tab, last.items);
 }
 
 async function open(name, first = []) {
@@ -80,8 +82,12 @@ async function showNext() {
   $("#question").replaceChildren(item.label ? "Is this " : "What is this");
   add($("#question"), "bdi", { textContent: item.label });
   $("#question").append("?");
-  const confidence = item.confidence === null ? "" : `, confidence ${item.confidence.toFixed(2)}`;
-  $("#facts").textContent = `${item.file}, at ${item.onset.toFixed(1)} s${confidence}: ${item.reason}.`;
+  // Knowing the confidence would sway the answers that precision is measured by.
+  const confidence = item.confidence === null || tab === "random" ? "" : `, confidence ${item.confidence.toFixed(2)}`;
+  const closest = item.tagged_seconds ? " The tag gives no time, so the frame is where the model came closest." : "";
+  $("#facts").textContent = `${item.file}, at ${item.onset.toFixed(1)} s${confidence}: ${item.reason}.${closest}`;
+  $("[data-key=x]").hidden = !isShownWhole(item);
+  $("[data-key=c] span").textContent = item.label ? "Another class" : "Name it";
   $("[data-key=y]").disabled = $("[data-key=n]").disabled = !item.label;
   await plots.show(item);
   $("[data-key=s]").disabled = !plots.hasStem;
@@ -91,44 +97,60 @@ async function showNext() {
 
 async function showPrecision() {
   const rows = await call("GET", "precision");
-  const body = $("#precision tbody");
-  body.replaceChildren();
-  for (const row of rows) {
-    const interval = `${row.low.toFixed(2)} to ${row.high.toFixed(2)}`;
-    const cells = [row.label, row.threshold, row.detections, row.answers, row.precision?.toFixed(2) ?? "-", interval];
-    const line = add(body, "tr");
-    cells.forEach((text) => add(line, "td", { textContent: text }));
+  const tables = new Map(rows.map(({ label }) => [label, fromTemplate("#class-precision")]));
+  for (const { label, threshold, detections, answers, precision, low, high } of rows) {
+    const figure = precision === null ? "needs answers" : `${precision.toFixed(2)} (${low.toFixed(2)} to ${high.toFixed(2)})`;
+    const line = add(tables.get(label).tBodies[0], "tr");
+    [threshold, detections, answers, figure].forEach((text) => add(line, "td", { textContent: text }));
+    tables.get(label).caption.textContent = label;
   }
+  $("#no-sample").hidden = rows.length > 0;
+  $("#precision > div").replaceChildren(...tables.values());
 }
 
 async function showGroups() {
   const groups = await call("GET", "groups");
   $("#empty").hidden = groups.length > 0;
-  $("#groups").replaceChildren();
-  for (const { size, examples } of groups.slice(0, GROUPS_SHOWN)) {
-    const form = $("#groups").appendChild($("#group").content.firstElementChild.cloneNode(true));
-    form.querySelector("h2").textContent = `${size} sounds that are alike`;
-    const ticks = examples.map((item) => {
-      const cell = add(form.querySelector(".examples"), "div");
-      const button = add(cell, "button", { type: "button", onclick: () => act(async () => play(await fetchView(item), 0)) });
-      const picture = add(button, "img", { alt: `Play ${item.file} at ${item.onset.toFixed(1)} s` });
-      fetchView(item).then((view) => (picture.src = pictureOf(view, 0)), (error) => (picture.alt = error.message));
-      const label = add(cell, "label");
-      const tick = add(label, "input", { type: "checkbox", checked: true });
-      label.append(item.file);
-      return tick;
-    });
-    const name = (label) =>
-      act(async () => {
-        const replies = examples.map((item, at) => ({ ...item, label, answer: ticks[at].checked ? "yes" : "unsure" }));
-        await save(replies);
-        await showGroups();
-      });
-    form.onsubmit = (event) => (event.preventDefault(), name(form.elements.label.value));
-    form.querySelector(".no").onclick = () => name(BACKGROUND);
-  }
+  // A group that stays keeps what was typed and unticked in it.
+  const shown = new Map([...$("#groups > div").children].map((form) => [form.dataset.group, form]));
+  const forms = groups.slice(0, GROUPS_SHOWN).map((group) => shown.get(JSON.stringify(group)) ?? groupForm(group));
+  $("#groups > div").replaceChildren(...forms);
   // Ready for when one of those is answered.
   groups[GROUPS_SHOWN]?.examples.forEach((item) => fetchView(item));
+}
+
+function groupForm(group) {
+  const form = fromTemplate("#group");
+  form.dataset.group = JSON.stringify(group);
+  form.querySelector("h2").textContent = `${group.examples.length} of a group of ${group.size} similar sounds`;
+  const ticks = group.examples.map((item) => addExample(form.querySelector(".examples"), item));
+  const name = (label, answer) =>
+    act(async () => {
+      // A double click must not answer twice.
+      if (!form.isConnected) return;
+      await save(group.examples.map((item, at) => ({ ...item, label, answer: ticks[at].checked ? answer : "unsure" })));
+      await showGroups();
+    });
+  form.onsubmit = (event) => (event.preventDefault(), name(form.elements.label.value, "yes"));
+  form.querySelector(".no").onclick = () => name(BACKGROUND, "yes");
+  form.querySelector(".unsure").onclick = () => name(BACKGROUND, "unsure");
+  return form;
+}
+
+// Returns its tick box.
+function addExample(parent, item) {
+  const cell = add(parent, "div");
+  const button = add(cell, "button", { type: "button" });
+  button.onclick = () => act(async () => play(await fetchView(item), 0, (share) => button.classList.toggle("playing", share !== null)));
+  const picture = add(button, "img", { alt: `Play ${item.file} at ${item.onset.toFixed(1)} s` });
+  fetchView(item).then(
+    (view) => ((picture.src = pictureOf(view, 0)), cover(add(button, "i"), item, view)),
+    (error) => (picture.alt = error.message),
+  );
+  const label = add(cell, "label");
+  const tick = add(label, "input", { type: "checkbox", checked: true });
+  label.append(item.file);
+  return tick;
 }
 
 function askClass() {
@@ -138,7 +160,7 @@ function askClass() {
   dialog.showModal();
   return new Promise((resolve) => {
     form.onsubmit = () => resolve(form.elements.label.value.trim());
-    dialog.oncancel = () => resolve("");
+    dialog.oncancel = dialog.querySelector(".cancel").onclick = () => (dialog.close(), resolve(""));
   });
 }
 
@@ -149,7 +171,7 @@ const moved = () => plots.span.onset !== items[0].onset || plots.span.offset !==
 
 async function reply(...answers) {
   // If the span has moved off the event, the event itself must not be asked about again.
-  await save([...(moved() ? [asked("unsure")] : []), ...answers], items[0]);
+  await save([...(moved() ? [asked("unsure")] : []), ...answers]);
   items.shift();
   await showNext();
 }
@@ -161,18 +183,23 @@ const ACTIONS = {
   "-": () => plots.zoom(2),
   y: () => reply(spanned(items[0].label, "yes")),
   n: () => reply(spanned(items[0].label, "no")),
+  x: () => reply({ ...asked("no"), onset: 0, offset: items[0].tagged_seconds }),
   b: () => reply(spanned(BACKGROUND, "yes")),
   u: () => reply(asked("unsure")),
   async c() {
     const label = await askClass();
-    if (label) await reply(...(items[0].label ? [spanned(items[0].label, "no")] : []), spanned(label, "yes"));
+    if (!label) return;
+    // Once one result of a search has a name, the others need only a yes or a no.
+    if (tab === "alike") items = items.map((item, at) => (at && !item.label ? { ...item, label } : item));
+    await reply(...(items[0].label ? [spanned(items[0].label, "no")] : []), spanned(label, "yes"));
   },
   async m() {
-    if (!moved()) throw new Error("First drag over the missed call in a picture.");
+    const shown = plots.shownSpan(items[0]);
+    if (plots.span.onset === shown.onset && plots.span.offset === shown.offset) throw new Error("First drag over the missed call in a picture.");
     const label = await askClass();
     if (!label) return;
     await save([spanned(label, "yes")]);
-    plots.select({ onset: items[0].onset, offset: items[0].offset });
+    plots.select(shown);
   },
   async l() {
     const example = { ...items[0], ...plots.span };
@@ -187,8 +214,10 @@ function press(key) {
 }
 
 addEventListener("keydown", (event) => {
-  if (event.altKey || event.ctrlKey || event.metaKey || event.repeat || event.target.matches("input") || $("dialog").open) return;
-  const key = event.key === "=" ? "+" : event.key.toLowerCase();
+  if (event.altKey || event.ctrlKey || event.metaKey || event.repeat || event.target.matches("input[list]") || $("dialog").open) return;
+  // On a Greek or Cyrillic keyboard, a letter is known by its place.
+  const typed = /^[^ -~]$/u.test(event.key) ? event.code.replace("Key", "") : event.key;
+  const key = typed === "=" ? "+" : typed.toLowerCase();
   if (key === "z") act(undo);
   else if (Object.hasOwn(ACTIONS, key) && !$("#event").hidden) press(key);
   else return;

@@ -1,10 +1,9 @@
 // The spectrograms of one event, and its span, which the user can drag.
-import { around, fetchView, pictureOf, play } from "./api.js";
+import { LONGEST_SECONDS, around, cover, fetchView, percent, pictureOf, play } from "./api.js";
 
 const LEAST_DRAG_PIXELS = 4;
-const [SHORTEST_SECONDS, LONGEST_SECONDS] = [0.02, 60];
+const SHORTEST_SECONDS = 0.02;
 const $ = (selector) => document.querySelector(selector);
-const percent = (share) => `${100 * Math.min(Math.max(share, 0), 1)}%`;
 
 function ticks(parent, marks, side) {
   parent.querySelectorAll("span").forEach((each) => each.remove());
@@ -41,9 +40,14 @@ export class Plots {
   }
 
   async show(item) {
-    [this.item, this.view, this.span] = [item, null, { onset: item.onset, offset: item.offset }];
-    $("#plots").hidden = true;
+    [this.item, this.view, this.span] = [item, null, this.shownSpan(item)];
+    $("#plots").hidden = $("#slowed").hidden = true;
     await this.draw(around(item));
+  }
+
+  // Of an event that is too long to show, an answer speaks only for the part that was heard.
+  shownSpan(item) {
+    return { onset: item.onset, offset: Math.min(item.offset, around(item).start + LONGEST_SECONDS) };
   }
 
   async draw(frame) {
@@ -55,13 +59,14 @@ export class Plots {
       ticks(picture, view.frequencies, "bottom");
     });
     $("#plots").hidden = false;
+    $("#slowed").hidden = view.slowdown === 1;
+    $("#slowed").textContent = `It plays ${view.slowdown} times slower, to make ultrasound audible.`;
     this.select(this.span);
   }
 
   select(span) {
     this.span = span;
-    const [left, right] = [span.onset, span.offset].map((moment) => (moment - this.view.start) / this.view.seconds);
-    Object.assign($("#span").style, { left: percent(left), right: percent(1 - right) });
+    cover($("#span"), span, this.view);
   }
 
   zoom(factor) {

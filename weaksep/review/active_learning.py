@@ -1,4 +1,4 @@
-"""The queue that asks first what will teach the model most."""
+"""Active learning: the queue that asks first what will teach the model most."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,12 +9,12 @@ from stages.data.dataset.records import UNLABELLED
 from weaksep.review.answered import Answered
 from weaksep.review.collection import Collection, Item
 
-# A class with fewer examples needs more of them, and so is asked about its likeliest events. Others need their doubts
-# settled.
+# A class with fewer examples needs more of them, and so is asked about its likeliest events. Others get uncertainty
+# sampling.
 RARE_EXAMPLES, LIKELY, DOUBTFUL = 10, 0.9, 0.5
 
 
-class TeachingQueue:
+class ActiveLearningQueue:
     """Likely label mistakes, each class's detections and sounds without a detection take turns.
 
     Validation and test recordings are asked about only for their mistakes, since their answers teach nothing.
@@ -28,7 +28,7 @@ class TeachingQueue:
             if collection.split(item) in ("train", UNLABELLED):
                 self._by_class[item.label].append(item)
         self._missed = [
-            item._replace(reason="stands out, and the model has no class for it")
+            item._replace(reason="it stands out, and nothing was detected there")
             for item in candidates
             if collection.split(item) == UNLABELLED
             and not any(each.onset < item.offset and each.offset > item.onset for each in by_file[item.file])

@@ -1,4 +1,4 @@
-"""The candidate events of the analysis, in groups of like with like, or ranked by their likeness to an example."""
+"""The candidate events of the analysis, clustered by their embeddings, or ranked in a similarity search."""
 
 from typing import NamedTuple
 
@@ -46,13 +46,13 @@ class Candidates:
         found.sort(key=lambda each: -each[0].salience)
         self.items = [item for _, item in found]
         """The most salient first."""
-        self._descriptors = torch.tensor([event.descriptor for event, _ in found])
+        self._embeddings = torch.tensor([event.descriptor for event, _ in found])
 
     def groups(self) -> list[Group]:
         """By k-means. The groups of the most salient sounds come first."""
         if not (count := min(len(self.items), max(round(GROUPED_SHARE * len(self.items)), MOST_GROUPS))):
             return []
-        points = standardised(self._descriptors[:count]).numpy()
+        points = standardised(self._embeddings[:count]).numpy()
         means = KMeans(min(MOST_GROUPS, -(-count // FEWEST_PER_GROUP)), n_init=4, random_state=0).fit(points)
         distances, groups = means.transform(points).min(axis=1), []
         for members in sorted((np.flatnonzero(means.labels_ == each) for each in set(means.labels_)), key=np.median):
@@ -64,7 +64,7 @@ class Candidates:
         return groups
 
     def like(self, audio: Samples, onset_seconds: float, offset_seconds: float) -> list[Item]:
-        """All of them, by their likeness to a span of (sample,) audio at `rate_hz`. The rest of it gives the floor."""
+        """All of them, the nearest to a span of (sample,) audio at `rate_hz` first. The rest of it gives the floor."""
         if not self.items:
             return []
         floor = noise_floor((powers := self._extractor.powers(audio))[None])[0]
@@ -73,6 +73,6 @@ class Candidates:
         stop = min(max(int(offset_seconds / frame_seconds), first + 1), frames)
         centre = first + int(salience(excess(powers, floor))[first:stop].argmax())
         cells = first // CELL_FRAMES, -(-stop // CELL_FRAMES), centre // CELL_FRAMES
-        points = standardised(torch.cat([self._descriptors, torch.tensor([describe_span(powers, floor, *cells)])]))
+        points = standardised(torch.cat([self._embeddings, torch.tensor([describe_span(powers, floor, *cells)])]))
         order = (points[:-1] - points[-1]).norm(dim=1).argsort().tolist()
-        return [self.items[index]._replace(reason="like the example") for index in order]
+        return [self.items[index]._replace(reason="it is like the example") for index in order]
