@@ -16,6 +16,11 @@ from stages.settings.params import read_yaml
 from stages.tracking.dvc_files import read_json, write_csv
 from weaksep.summary import print_classes
 
+WARM_START = (
+    "These figures flatter if the model in `weights` was trained on these recordings, as it is after --carry-on. "
+    "Remove `weights` and `training` under this separator in params.yaml, and cross-validate again."
+)
+
 
 def pooled(reviews: Sequence[dict[str, Any]], classes: Sequence[str]) -> dict[str, Any]:
     """Each recording is judged by the model that did not hear it."""
@@ -34,11 +39,13 @@ def pooled(reviews: Sequence[dict[str, Any]], classes: Sequence[str]) -> dict[st
 
 def report_folds(workspace: Workspace, folds: Sequence[Path]) -> None:
     """`folds` are the folders of the sweep's points. The workspace itself holds the fit on everything."""
-    for name in read_yaml(workspace.params)["separators"]:
+    for name, entry in read_yaml(workspace.params)["separators"].items():
         summaries = [read_json(folder / f"{name}.json") for folder in folds]
         info = DatasetInfo(**summaries[0]["data"])
         table = ClassTable(name, pooled([each["recordings"] for each in summaries], info.classes), info.names())
         print_classes(table)
+        if entry.get("weights"):
+            print(WARM_START)
         write_csv(classes := workspace.root / f"{name}-classes.csv", list(table.rows[0]), table.rows)
         columns = "labelled", "wrongly_reported", "recordings"
         rows = (dict(zip(columns, each, strict=True)) for each in table.review["confusions"])

@@ -8,7 +8,8 @@ from stages.report.table import Summaries
 LEGEND = (
     "Found in: of the recordings with the label, those in which the model reports the class. "
     "False alarms: of those without the label, those in which it does. "
-    "Noise removed: how much cleaner a call comes out than it went in; 0 dB is no help, and 10 dB leaves a tenth."
+    "Noise removed: how much cleaner a call comes out than it went in; 0 dB is no help, and 10 dB leaves a tenth. "
+    "Its 90% interval is in brackets."
 )
 NO_TEST = "No labelled recording is held out, so there are no scores. `weaksep review` can measure the precision."
 MOST_CONFUSIONS = 10
@@ -37,7 +38,11 @@ class ClassTable(NamedTuple):
         """A row per class, then one over all of them."""
         figures, verdicts = self.review["figures"], self.review["verdicts"]
         rows = [_row(self.names[label], each, verdicts[label]) for label, each in figures["per_class"].items()]
-        return [*rows, _row("all classes", figures, {})]
+        total = _row("all classes", figures, {})
+        # The classes that cannot be measured are often the poor ones.
+        if 0 < (measured := sum(bool(each["transplants"]) for each in figures["per_class"].values())) < len(rows):
+            total["Noise removed"] += f", from only {measured} of the {len(rows)} classes"
+        return [*rows, total]
 
     @property
     def advice(self) -> list[tuple[str, str]]:
@@ -62,7 +67,9 @@ class ClassTable(NamedTuple):
 
 
 def _row(name: str, figures: dict[str, Any], verdict: dict[str, Any]) -> dict[str, str]:
-    gain = f"about {figures['si_sdri_mean']:.0f} dB" if figures["transplants"] else "not measured"
+    gain = f"about {round(figures['si_sdri_mean'])} dB" if figures["transplants"] else "not measured"
+    if interval := verdict.get("gain_interval"):
+        gain += " ({} to {})".format(*map(round, interval))
     return {
         "Class": name,
         "Is it found?": verdict.get("found", ""),

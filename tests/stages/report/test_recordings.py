@@ -1,6 +1,7 @@
 """A run without stems, by a model whose strengths and faults are known."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -72,6 +73,8 @@ def test_the_terminal_names_what_was_not_learned(run, capsys):
     assert "These figures flatter, often by far, if test and training recordings share sites" in printed
     assert "owl: It is in 4 of the test recordings" in printed
     assert "sums of two" not in printed
+    assert re.search(r"owl .* about \d+ dB \(-?\d+ to \d+\)", printed)
+    assert re.search(r"all classes .* about \d+ dB, from only 3 of the 4 classes", printed)
 
 
 def test_label_mistakes_are_listed_with_their_times_before_the_model_s_own(run):
@@ -144,6 +147,8 @@ def test_the_report_plays_a_recording_s_stems_in_a_browser(run):
     with chromium() as browser, opened(browser, run[0].report) as page:
         assert page.locator("h2").first.inner_text() == "What was learned"
         assert page.get_by_text(f"{HOSTILE}: It is in").is_visible()
+        assert "`" not in page.locator("body").inner_text()
+        assert page.locator(".advice code").first.inner_text().startswith("weaksep ")
         assert not page.get_by_text("On sums of two held-out clips").is_visible()
         assert page.get_by_role("region", name="mistagged").get_by_role("group", name="frog (not written)").is_visible()
         both = page.get_by_role("region", name="both-test.wav")
