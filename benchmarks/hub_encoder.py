@@ -4,7 +4,7 @@ import time
 
 import torch
 
-from sepmodels.taggers.hub.building import pretrained_detector
+from sepmodels.taggers.detectors.pretrained import pretrained_detector
 from sepmodels.taggers.hub.options import HubEncoderOptions
 
 RATE_HZ = 16_000

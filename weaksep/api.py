@@ -148,11 +148,10 @@ class Model:
     def _asking(self, only: list[str], like: list[Path]) -> tuple[Splitter, dict[str, list[int]]]:
         """What to ask of the model, and the rows of its answer that each stem sums."""
         from sepio.audio import AudioFile
-        from sepmodels.separators.query.model import QuerySeparator
         from weaksep.separation.planning import make_plan
         from weaksep.separation.request import Request
 
-        if like and not isinstance(self._separator, QuerySeparator):
+        if like and not self._separator.spec.takes_queries:
             raise WeaksepError("`like` needs a query separator. Load one, or name a class with `only`.")
         plan = make_plan(self._separator, Request(every_class=True, only=only, like=like), {})
         # Without labels, the plan is the same for every recording.

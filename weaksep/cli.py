@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -63,7 +64,15 @@ for command in (
     app.command()(command)
 app.command("import")(importing.import_checkpoint)
 app.command(hidden=True)(pipeline.stage)
-app.command(hidden=True)(pipeline.warm)
+
+
+@app.command(hidden=True)
+def warm(descriptor: int, fresh: Annotated[Path | None, typer.Argument()] = None) -> None:
+    """Run the stages that are handed over on this socket. This is what `run` starts."""
+    from flows.warm import serve
+    from stages.runtime.workspace import Workspace
+
+    serve(descriptor, Workspace(fresh) if fresh else None, main)
 
 
 def _show_version(asked: bool) -> None:

@@ -15,7 +15,7 @@ from sepmodels.inference.label_mask import LabelMask
 from sepmodels.inference.offset import Offset, find_offset, offset_samples
 from sepmodels.inference.resampling import resample_into
 from sepmodels.separators.class_wise.model import Separator
-from sepmodels.separators.query.querying import Querying
+from sepmodels.separators.query.model import Querying
 
 Splitter = Separator | Querying
 Owner = TypeVar("Owner")

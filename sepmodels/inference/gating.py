@@ -6,8 +6,7 @@ import torch
 from torch import Tensor
 
 from sepmodels.base.ontology import group_scores
-from sepmodels.separators.query.model import QuerySeparator
-from sepmodels.separators.query.querying import Querying, Target
+from sepmodels.separators.query.model import Querying, QuerySeparator, Target
 
 
 class Gated(Querying):

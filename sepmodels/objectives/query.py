@@ -19,6 +19,7 @@ RANDOM_GAIN_DB = 20.0
 
 class QueryOptions(ObjectiveTraits):
     learns_from = ("anchors",)
+    always_balanced = True
 
     name: Literal["query"] = "query"
     """Extract one anchor from a sum of anchors, given its query (Kong 2023). It learns from `anchors/NAME`."""
@@ -52,6 +53,11 @@ class QueryOptions(ObjectiveTraits):
                 f"tuning {self.tuning} needs the query net at every step: use no one_hot or averaged_share"
             )
         return self
+
+    @property
+    def ignored_keys(self) -> dict[str, str]:
+        ignored = {} if self.tuning == "adaptor" else {"adaptor_units": "objective.tuning is not adaptor"}
+        return ignored if self.keep_apart else ignored | {"thresholds": "objective.keep_apart is false"}
 
 
 class InClipBatch(NamedTuple):

@@ -42,6 +42,10 @@ class StrongOptions(SeparatorObjectiveOptions):
     def needs_softmax(self) -> bool:
         return self.loss == "cross_entropy"
 
+    @property
+    def ignored_keys(self) -> dict[str, str]:
+        return {} if self.loss == "cross_entropy" else {"si_sdr_weight": "objective.loss is not cross_entropy"}
+
     def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Batch]:
         return Strong(self, separator, priors)
 

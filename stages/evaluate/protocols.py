@@ -1,7 +1,7 @@
 """Which protocols a model and its data allow, in parts that can be scored apart."""
 
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -65,12 +65,11 @@ class Evaluation:
             return stem_cases(protocols.model, RedrawnScenes(self.workspace, part.mean_events, self.seed), part.indices)
         return protocols.own_cases(part)
 
-    def review(self, folder: Path, stationary_classes: tuple[str, ...] | None) -> dict[str, Any] | None:
-        """Only where there are no stems, and the outputs are classes."""
-        model, outputs = _open(self).model, self.workspace.outputs
-        if not isinstance(model, Separator) or not model.spec.ordered or read_manifest(outputs / "stems").shard_hashes:
+    def on_recordings(self, folder: Path, stationary_classes: tuple[str, ...] | None) -> dict[str, Any] | None:
+        """The summary of how the model fares on whole recordings, which stands in where there are no stems."""
+        if read_manifest(self.workspace.outputs / "stems").shard_hashes:
             return None
-        return evaluate_recordings(model, outputs, folder, self.options, self.seed, stationary_classes)
+        return _open(self).on_recordings(folder, stationary_classes)
 
     def score_case(self, case: Case) -> list[SourceScore]:
         return score_case(case, _open(self).model.spec.stft)
@@ -103,6 +102,12 @@ class ClassWiseProtocols:
 
     def paper_rows(self, case: Case) -> Iterable[dict[str, Any]]:
         return paper_rows(case, self.model.spec, self.evaluation.options)
+
+    def on_recordings(self, folder: Path, stationary_classes: tuple[str, ...] | None) -> dict[str, Any] | None:
+        if not self.model.spec.ordered:
+            return None
+        own = self.evaluation
+        return evaluate_recordings(self.model, own.workspace.outputs, folder, own.options, own.seed, stationary_classes)
 
 
 @dataclass(frozen=True)
@@ -138,12 +143,19 @@ class QueryProtocols:
     def paper_rows(self, case: Case) -> Iterable[dict[str, Any]]:
         return ()
 
+    def on_recordings(self, folder: Path, stationary_classes: tuple[str, ...] | None) -> None:
+        return None
+
+
+PROTOCOLS: dict[type, Callable[..., ClassWiseProtocols | QueryProtocols]] = {
+    Separator: ClassWiseProtocols,
+    QuerySeparator: QueryProtocols,
+}
+
 
 @lru_cache(maxsize=1)
 def _open(evaluation: Evaluation) -> ClassWiseProtocols | QueryProtocols:
     """Once per process."""
     model = load_separator(evaluation.workspace.model(evaluation.name)).to(best_device())
     clips = Clips(evaluation.workspace.outputs, "test", "stems")
-    if isinstance(model, QuerySeparator):
-        return QueryProtocols(model, clips, evaluation)
-    return ClassWiseProtocols(model, clips, evaluation)
+    return PROTOCOLS[type(model)](model, clips, evaluation)

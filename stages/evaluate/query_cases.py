@@ -10,8 +10,8 @@ from torch import Tensor
 
 from sepmodels.base.samples import Samples
 from sepmodels.inference.streaming import separate_array
-from sepmodels.separators.query.model import QuerySeparator
-from sepmodels.separators.query.querying import Querying, Target, average_query
+from sepmodels.separators.query.model import Querying, QuerySeparator, Target
+from sepmodels.separators.query.querying import average_query
 from stages.data.dataset.anchors import Anchors
 from stages.data.dataset.reader import Clips
 from stages.evaluate.cases import Case

@@ -60,14 +60,14 @@ def evaluate(
         pq.write_table(table, folder / "sources.parquet")
         if leading := next(iter(rows.values()), []):
             save_scatter(folder / "scatter.png", leading, info.names())
-        review = evaluation.review(folder, stationary_classes)
+        recordings = evaluation.on_recordings(folder, stationary_classes)
         write_json(
             folder / "summary.json",
             {"data": info.model_dump(), "scores": scores, "paper_figures": figures, "examples": examples}
-            | ({"recordings": review} if review else {}),
+            | ({"recordings": recordings} if recordings else {}),
         )
 
-    lead = {"recordings": review["figures"]} if review else {}
+    lead = {"recordings": recordings["figures"]} if recordings else {}
     write_json(
         workspace.metrics("evaluate", name),
         lead | {key: {k: each[k] for k in HEADLINES} for key, each in scores.items()} | figures,
@@ -75,9 +75,9 @@ def evaluate(
     write_csv(workspace.plot("evaluate", name), ("label", "input_si_sdr", "si_sdri"), leading)
     tracker.log_metrics(_numbers(lead | scores | figures))
     tracker.log_artifact(workspace.evaluation(name))
-    if review:
-        if tested := review["checked"]["test"]:
-            print(f"{name}: {_in_words(review['figures'])}, on {tested} test recordings.")
+    if recordings:
+        if tested := recordings["checked"]["test"]:
+            print(f"{name}: {_in_words(recordings['figures'])}, on {tested} test recordings.")
         return
     for protocol, summary in scores.items():
         print(

@@ -9,7 +9,7 @@ from sklearn.metrics import precision_recall_curve
 
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.ontology import Ontology
-from sepmodels.separators.query.querying import DETECTION_THRESHOLD
+from sepmodels.separators.query.model import DETECTION_THRESHOLD
 from stages.data.dataset.anchors import Anchors
 
 MOST_ANCHORS = 50_000

@@ -21,7 +21,6 @@ from stages.runtime.lifetime import exit_with_owner, is_first_process
 from stages.runtime.versions import entry_name, version_name
 from stages.runtime.workspace import Workspace
 from stages.settings.entries.base import Entry
-from stages.settings.idle import idle_settings
 from stages.settings.schema import Settings, load_settings
 from stages.tracking.stage_runs import record_stage
 from stages.tracking.tracker import Tracker
@@ -58,7 +57,7 @@ def _run(workspace: Workspace, settings: Settings, stage: str, name: str, call: 
         return
     if (stamps := read_stamps(workspace.root / CODE_STAMPS)) and not is_from_this_code(stamps):
         print(f"weaksep has changed since {CODE_STAMPS} was written. `weaksep run` brings this workspace up to date.")
-    for note in idle_settings(call.arguments["entry"]) if stage in TRAINING_STAGES else ():
+    for note in call.arguments["entry"].idle_settings() if stage in TRAINING_STAGES else ():
         print(f"{title}: {note}")
     arguments = to_jsonable_python(call.arguments)
     with (

@@ -16,7 +16,7 @@ from stages.fitting.clip_batches import ClipBatches, Examples, permutation
 from stages.fitting.loop import Task
 from stages.pretrain.encoded import Encoded, encode
 from stages.runtime.workspace import Workspace
-from stages.settings.entries.taggers import HubTaggerEntry
+from stages.settings.entries.taggers import AnyTaggerEntry
 
 CLIPS_FOR_STATISTICS = 500
 
@@ -51,7 +51,7 @@ class VectorBatches(Dataset[VectorBatch]):
 def head_task(
     name: str,
     detector: Detector,
-    entry: HubTaggerEntry,
+    entry: AnyTaggerEntry,
     training: Examples,
     validation: Clips,
     workspace: Workspace,

@@ -1,5 +1,7 @@
 """The pretrain stage: a tagger learns from mixtures and their weak labels."""
 
+from typing import cast
+
 import torch
 
 from sepmodels.dsp.stft import StftOptions
@@ -14,7 +16,7 @@ from stages.pretrain.encoder_head import head_task
 from stages.pretrain.scoring import score_tagger
 from stages.runtime.lifetime import is_first_process
 from stages.runtime.workspace import Workspace
-from stages.settings.entries.taggers import HubTaggerEntry, TaggerEntry
+from stages.settings.entries.taggers import TaggerEntry
 from stages.tracking.dvc_files import write_json
 from stages.tracking.tracker import Tracker, flatten
 
@@ -28,8 +30,8 @@ def pretrain(
     tagger, objective = entry.build(training.clips, stft)
     options = entry.training
     if entry.trains:
-        if isinstance(entry, HubTaggerEntry) and isinstance(tagger, Detector):
-            task = head_task(name, tagger, entry, training, validation.clips, workspace, seed)
+        if entry.trains_head_only:
+            task = head_task(name, cast(Detector, tagger), entry, training, validation.clips, workspace, seed)
         else:
             task = Task(
                 objective,

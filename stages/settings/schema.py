@@ -16,7 +16,7 @@ from stages.data.locations import resolve_paths
 from stages.runtime.workspace import Workspace
 from stages.settings.entries.anchors import AnchorsEntry
 from stages.settings.entries.separators import SeparatorEntry
-from stages.settings.entries.taggers import HubTaggerEntry, TaggerEntry
+from stages.settings.entries.taggers import TaggerEntry
 from stages.settings.evaluation import EvaluateOptions
 from stages.settings.params import read_yaml
 from stages.settings.synthesis import SynthesizeOptions
@@ -62,8 +62,7 @@ class Settings(Options):
     def check_weights(self) -> None:
         """Raise unless every model file that is named is there and fits. The current folder is the workspace's root."""
         for name, tagger in self.taggers.items():
-            folder = tagger.network.path if isinstance(tagger, HubTaggerEntry) else None
-            if folder and not folder.expanduser().is_dir():
+            if (folder := tagger.model_folder) and not folder.expanduser().is_dir():
                 raise WeaksepError(f"taggers.{name}.network.path: there is no folder at {folder}. Check the path.")
         for group in ("taggers", "anchors", "separators"):
             for name, own in getattr(self, group).items():

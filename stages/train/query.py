@@ -22,15 +22,16 @@ from stages.mine.stage import load_query_net
 from stages.runtime.workspace import Workspace
 from stages.settings.entries.separators import QueryEntry
 from stages.settings.weights import announce
+from stages.tracking.tracker import Tracker
 
 # Per class. A learned query net has to hear them again, so it gets fewer.
-MOST_STORED_QUERIES, MOST_HEARD_QUERIES = 2_000, 50
+MOST_STORED_QUERIES, MOST_RECOMPUTED_QUERIES = 2_000, 50
 SETTLING_STEPS = 8
 FROM_THE_ANCHORS = ("detector.", "speech_encoder.", "class_queries")
 
 
 def train_query(
-    workspace: Workspace, entry: QueryEntry, stft: StftOptions, seed: int, fit: Callable[[Task], None]
+    workspace: Workspace, tracker: Tracker, entry: QueryEntry, stft: StftOptions, seed: int, fit: Callable[[Task], None]
 ) -> QuerySeparator:
     folder, objective, options = workspace.outputs / entry.learns_from, entry.objective, entry.training
     anchors = [Anchors(folder, Clips(workspace.outputs, split, "clip_labels"), split) for split in SPLITS[:2]]
@@ -74,6 +75,7 @@ def _average_class_queries(separator: QuerySeparator, batches: AnchorBatches) ->
             query = batches.queries(sorted(shuffled[:MOST_STORED_QUERIES])).mean(dim=0)
         else:
             query = average_query(
-                separator, (torch.from_numpy(batches.anchors.audio(index)) for index in shuffled[:MOST_HEARD_QUERIES])
+                separator,
+                (torch.from_numpy(batches.anchors.audio(index)) for index in shuffled[:MOST_RECOMPUTED_QUERIES]),
             )
         separator.class_queries[class_index] = query

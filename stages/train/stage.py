@@ -1,5 +1,7 @@
 """Train one entry of `separators`, and store its model and its curve."""
 
+from collections.abc import Callable
+
 import torch
 
 from sepmodels.dsp.stft import StftOptions
@@ -8,11 +10,13 @@ from stages.fitting.loop import Task
 from stages.fitting.trainer import fit
 from stages.runtime.lifetime import is_first_process
 from stages.runtime.workspace import Workspace
-from stages.settings.entries.separators import QueryEntry, SeparatorEntry
+from stages.settings.entries.separators import ClassWiseEntry, QueryEntry, SeparatorEntry
 from stages.tracking.dvc_files import write_csv
 from stages.tracking.tracker import Tracker
 from stages.train.class_wise import train_class_wise
 from stages.train.query import train_query
+
+TRAINERS: dict[type, Callable[..., AnySeparator]] = {ClassWiseEntry: train_class_wise, QueryEntry: train_query}
 
 
 def train(
@@ -25,11 +29,7 @@ def train(
     def run(task: Task) -> None:
         curve.extend(fit(f"train {name}", task, entry.training, tracker, workspace.work, seed))
 
-    separator: AnySeparator
-    if isinstance(entry, QueryEntry):
-        separator = train_query(workspace, entry, stft, seed, run)
-    else:
-        separator = train_class_wise(workspace, tracker, entry, stft, seed, run)
+    separator = TRAINERS[type(entry)](workspace, tracker, entry, stft, seed, run)
     if is_first_process():
         write_csv(workspace.plot("train", name), ("step", "loss"), curve)
         save_model(separator, workspace.model(name))

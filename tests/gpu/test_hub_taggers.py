@@ -3,7 +3,7 @@
 import pytest
 import torch
 
-from sepmodels.taggers.hub.building import pretrained_detector
+from sepmodels.taggers.detectors.pretrained import pretrained_detector
 from sepmodels.taggers.hub.networks import Head
 from sepmodels.taggers.hub.options import HubClassifierOptions, HubEncoderOptions
 from stages.pretrain.encoder_head import HeadTagging, VectorBatch

@@ -50,7 +50,6 @@ def models(
 
 
 def _described() -> Iterator[dict[str, Any]]:
-    from sepmodels.base.ontology import Ontology
     from sepmodels.files.model_file import read_outline
 
     for name, origin, path in _found():
@@ -61,16 +60,14 @@ def _described() -> Iterator[dict[str, Any]]:
         except WeaksepError as error:
             print(f"Warning: {error}", file=sys.stderr)
             continue
-        by_query = spec.kind == "query_separator"
-        ontology = Ontology(spec.detector.ontology if by_query else (), spec.classes)
         yield {
             "model": name,
             "origin": origin,
             "path": str(path),
-            "kind": "by query" if by_query else "class-wise" if spec.ordered else "outputs in any order",
+            "kind": spec.description,
             "network": network,
             "rate_hz": spec.rate_hz,
-            "classes": [ontology.name(label) for label in spec.classes],
+            "classes": spec.class_names,
         }
 
 

@@ -158,11 +158,3 @@ def stage(name: str, entry: Annotated[str, Argument()] = "") -> None:
         from stages.graph.runner import run_stage
 
     run_stage(Workspace.find(), name, entry)
-
-
-def warm(descriptor: int, fresh: Annotated[Path | None, Argument()] = None) -> None:
-    """Run the stages that are handed over on this socket. This is what `run` starts."""
-    from flows.warm import serve
-    from weaksep.cli import main
-
-    serve(descriptor, Workspace(fresh) if fresh else None, main)

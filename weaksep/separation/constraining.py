@@ -12,7 +12,7 @@ from sepmodels.base.errors import WeaksepError, suggest
 from sepmodels.inference.label_mask import ALWAYS, Interval, LabelMask
 from sepmodels.inference.streaming import Splitter
 from sepmodels.separators.class_wise.model import Separator
-from sepmodels.separators.query.querying import Querying, Target, named_target
+from sepmodels.separators.query.model import Querying, Target, named_target
 from weaksep.separation.known import some
 
 

@@ -1,5 +1,6 @@
 """What sounds when in a recording, by any kind of model."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,7 @@ from sepmodels.files.model_file import load_any_model
 from sepmodels.inference.activity import detect_events, runs
 from sepmodels.inference.detections import Detection, in_time_order
 from sepmodels.separators.class_wise.model import Separator
-from sepmodels.separators.query.model import QuerySeparator
-from sepmodels.separators.query.querying import DETECTION_THRESHOLD
+from sepmodels.separators.query.model import DETECTION_THRESHOLD, QuerySeparator
 from sepmodels.taggers.detectors.model import Detector
 from stages.data.corpora.cutting import cut_clips
 from weaksep.separation.tagger_input import tagger_blocks
@@ -33,15 +33,16 @@ def load_tagging_model(path: Path) -> TaggingModel:
 
 def find_events(model: TaggingModel, source: AudioFile, threshold: float | None = None) -> list[Detection]:
     """An event's confidence exceeds `threshold`, which by default is the model's own."""
-    match model:
-        case Separator():
-            return in_time_order(detect_events(model, source.blocks(), source.rate_hz, threshold))
-        case QuerySeparator(detector=detector) | (Detector() as detector):
-            return _from_scores(detector, source, DETECTION_THRESHOLD if threshold is None else threshold)
+    return FINDERS[type(model)](model, source, threshold)
+
+
+def _from_activity(model: Separator, source: AudioFile, threshold: float | None) -> list[Detection]:
+    return in_time_order(detect_events(model, source.blocks(), source.rate_hz, threshold))
 
 
 @torch.no_grad()
-def _from_scores(detector: Detector, source: AudioFile, threshold: float) -> list[Detection]:
+def _from_scores(detector: Detector, source: AudioFile, threshold: float | None) -> list[Detection]:
+    threshold = DETECTION_THRESHOLD if threshold is None else threshold
     spec, step = detector.spec, round(STEP_SECONDS * detector.spec.rate_hz)
     lengths: list[int] = []
 
@@ -68,3 +69,10 @@ def _from_scores(detector: Detector, source: AudioFile, threshold: float) -> lis
         ]
         for label, row in zip(labels, rows, strict=True)
     )
+
+
+FINDERS: dict[type, Callable[..., list[Detection]]] = {
+    Separator: _from_activity,
+    Detector: _from_scores,
+    QuerySeparator: lambda model, *rest: _from_scores(model.detector, *rest),
+}

@@ -17,15 +17,9 @@ from sepmodels.files.model_file import AnySeparator
 from sepmodels.inference.gating import Gated
 from sepmodels.inference.label_mask import LabelMask
 from sepmodels.inference.streaming import Splitter
-from sepmodels.separators.query.model import QuerySeparator
-from sepmodels.separators.query.querying import (
-    DETECTION_THRESHOLD,
-    Querying,
-    Target,
-    active_nodes,
-    average_query,
-    named_target,
-)
+from sepmodels.separators.class_wise.model import Separator
+from sepmodels.separators.query.model import DETECTION_THRESHOLD, Querying, QuerySeparator, Target, named_target
+from sepmodels.separators.query.querying import active_nodes, average_query
 from stages.data.corpora.cutting import cut_clips
 from weaksep.separation.constraining import ClassWiseConstraint, Constraint, QueryConstraint
 from weaksep.separation.known import Known
@@ -42,6 +36,8 @@ class Planned(NamedTuple):
     labels: Sequence[LabelRow] = ()
     note: str = ""
     """For the user."""
+    min_confidence: float | None = None
+    """Of the events. A query separator has none, since its threshold acts on its tagger's scores."""
 
 
 Plan = Callable[[AudioFile], Planned]
@@ -51,11 +47,14 @@ def make_plan(model: AnySeparator, request: Request, known: Known) -> Plan:
     """Raises at once for a request that the model cannot serve."""
     if request.labels and (request.like or request.level):
         raise WeaksepError("--labels names the classes itself. Leave out either it or --like and --level.")
-    if isinstance(model, QuerySeparator):
-        return _query_plan(model, request, known)
+    return PLANS[type(model)](model, request, known)
+
+
+def _class_wise_plan(model: Separator, request: Request, known: Known) -> Plan:
     if request.like or request.level:
         raise WeaksepError("--like and --level need a query separator. Give one with --model, or use --only.")
-    return _fixed(model, request, known, ClassWiseConstraint(model) if known else None, model.spec.ontology)
+    plan = _fixed(model, request, known, ClassWiseConstraint(model) if known else None, model.spec.ontology)
+    return lambda source: plan(source)._replace(min_confidence=request.threshold)
 
 
 def _query_plan(model: QuerySeparator, request: Request, known: Known) -> Plan:
@@ -76,6 +75,9 @@ def _query_plan(model: QuerySeparator, request: Request, known: Known) -> Plan:
     splitter = ask(list({target.name: target for target in only + remove}.values()))
     request = replace(request, only=[each.name for each in only], remove=[each.name for each in remove])
     return _fixed(splitter, request, known, QueryConstraint(splitter))
+
+
+PLANS: dict[type, Callable[..., Plan]] = {Separator: _class_wise_plan, QuerySeparator: _query_plan}
 
 
 def _asking(model: QuerySeparator, request: Request, targets: Sequence[Target]) -> Querying:

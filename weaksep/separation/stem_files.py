@@ -11,7 +11,6 @@ from sepmodels.base.samples import Samples
 from sepmodels.inference.activity import ActivityMeter, detect_events
 from sepmodels.inference.detections import Detection, in_time_order
 from sepmodels.inference.streaming import Part, cut, separate_chunks
-from sepmodels.separators.class_wise.model import Separator
 from weaksep.separation.audio_files import Block, write_audio_files
 from weaksep.separation.disk_space import require_space, wav_bytes, while_flac_fits
 from weaksep.separation.event_files import write_audacity, write_raven
@@ -38,8 +37,6 @@ class StemFiles:
         """`advance` is told the finished share of the work."""
         self._source, self._folder, self._planned, self._advance = source, folder, planned, advance
         self._outputs = planned.outputs
-        # A query separator's threshold has acted on its tagger's scores already.
-        self._min_confidence = planned.outputs.request.threshold if isinstance(planned.splitter, Separator) else None
         self._events: list[Detection] = []
         self._samples = 0
 
@@ -83,7 +80,7 @@ class StemFiles:
             self._samples += part.stems.shape[-1]
             self._advance(self._share(self._samples))
         if meter:
-            self._keep(in_time_order(meter.events(self._min_confidence)))
+            self._keep(in_time_order(meter.events(self._planned.min_confidence)))
 
     def _detect(self) -> None:
         def blocks() -> Iterator[Samples]:
@@ -92,7 +89,7 @@ class StemFiles:
                 self._samples += block.shape[1]
                 self._advance(self._share(self._samples) / 2)
 
-        found = detect_events(self._planned.splitter, blocks(), self._source.rate_hz, self._min_confidence)
+        found = detect_events(self._planned.splitter, blocks(), self._source.rate_hz, self._planned.min_confidence)
         self._keep(in_time_order(found))
 
     def _second_pass(self, sounding: Collection[str]) -> Generator[Block, None, None]:

@@ -61,6 +61,11 @@ class ObjectiveTraits(Options):
         return None
 
     @property
+    def ignored_keys(self) -> dict[str, str]:
+        """Those of its settings that cannot act beside the others, each with the reason."""
+        return {}
+
+    @property
     def stationary_classes(self) -> tuple[str, ...] | None:
         """The classes that the user says never stop. With None, they are found from the recordings."""
         return None

@@ -1,7 +1,7 @@
 """A class-wise separator: waveform in, a waveform per class out, around a mask network."""
 
 from collections.abc import Callable, Iterable
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import torch
 from pydantic import Field
@@ -23,6 +23,8 @@ AUDIBLE_MASK = 1e-3
 class SeparatorSpec(Options):
     """All that inference needs besides the weights."""
 
+    takes_queries: ClassVar[bool] = False
+
     kind: Literal["separator"] = "separator"
     network: NetworkOptions
     stft: StftOptions
@@ -39,6 +41,15 @@ class SeparatorSpec(Options):
     @property
     def named_classes(self) -> tuple[str, ...]:
         return self.classes[: -1 if self.has_background else None]
+
+    @property
+    def class_names(self) -> list[str]:
+        """As users know them."""
+        return list(self.classes)
+
+    @property
+    def description(self) -> str:
+        return "class-wise" if self.ordered else "outputs in any order"
 
     @property
     def chunk_samples(self) -> int:

@@ -4,19 +4,19 @@ A query is what the query net says of a sound: a one-hot class, class probabilit
 that the network gets is the query itself, or what the adaptor makes of it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import deepcopy
-from typing import Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from sepmodels.base.errors import WeaksepError
 from sepmodels.base.ontology import Ontology
 from sepmodels.base.options import Options
 from sepmodels.dsp.stft import StftOptions
 from sepmodels.separators.query.networks import QueryNetworkOptions
-from sepmodels.separators.query.querying import Querying, Target, named_target
 from sepmodels.taggers.detectors.model import Detector, DetectorSpec
 from sepmodels.taggers.speech_encoder import SpeechEncoder, SpeechEncoderSpec
 
@@ -27,9 +27,13 @@ OWN_QUERY_NET = ("fine_tuned", "shortcut", "random", "scratch")
 
 # Beyond this, as with AudioSet's 527, classes overlap and are too many to write; the ontology's top level stands in.
 MOST_CLASSES = 50
+DETECTION_THRESHOLD = 0.2
 
 
 class QuerySeparatorSpec(Options):
+    takes_queries: ClassVar[bool] = True
+    description: ClassVar[str] = "by query"
+
     kind: Literal["query_separator"] = "query_separator"
     network: QueryNetworkOptions
     stft: StftOptions
@@ -47,6 +51,11 @@ class QuerySeparatorSpec(Options):
     @property
     def classes(self) -> tuple[str, ...]:
         return self.detector.classes
+
+    @property
+    def class_names(self) -> list[str]:
+        """As users know them, where a class is an id such as /m/0bt9lr."""
+        return list(map(Ontology(self.detector.ontology, self.classes).name, self.classes))
 
     @property
     def ordered(self) -> bool:
@@ -100,7 +109,7 @@ class QuerySeparator(nn.Module):
             self.learned.eval()
         return self
 
-    def splitter(self, wanted: Iterable[str] | None = None) -> Querying:
+    def splitter(self, wanted: Iterable[str] | None = None) -> "Querying":
         """Asks for the wanted classes by their averaged queries, or else for all that are worth writing."""
         queries = dict(zip(self.spec.classes, self.class_queries, strict=True))
         if wanted is not None:
@@ -130,3 +139,88 @@ class QuerySeparator(nn.Module):
         """(batch, sample) and (batch, feature) -> (batch, sample)"""
         source: Tensor = self.network(mixture, self.adaptor(query))
         return source
+
+
+class Target(NamedTuple):
+    """A fixed query, or a node of the ontology whose query follows from what sounds in each segment (Eq. 10)."""
+
+    name: str
+    query: Tensor | None = None
+    node: str | None = None
+    threshold: float = 0.0
+    """Segments in which the node scores no higher stay silent."""
+
+
+class QueryingSpec(NamedTuple):
+    rate_hz: int
+    clip_samples: int
+    classes: tuple[str, ...]
+    ordered: bool = True
+    presence: None = None
+
+    @property
+    def chunk_samples(self) -> int:
+        return self.clip_samples
+
+
+def named_target(model: QuerySeparator, node: str) -> Target:
+    """A class gets its averaged query; a node over several classes is described segment by segment."""
+    classes = model.ontology.classes_under(node)
+    if not model.class_queries[classes].any():
+        raise WeaksepError(
+            f"The model holds no query for '{model.ontology.name(node)}'. Give examples of it with --like."
+        )
+    if len(classes) == 1:
+        return Target(model.ontology.name(node), model.class_queries[classes[0]])
+    return Target(model.ontology.name(node), node=node)
+
+
+class Querying(nn.Module):
+    """A query separator with a fixed list of targets, so that it streams as a class-wise separator does."""
+
+    def __init__(self, model: QuerySeparator, targets: Sequence[Target]) -> None:
+        super().__init__()
+        self.model, self.targets = model, targets
+        self.spec = QueryingSpec(model.spec.rate_hz, model.spec.clip_samples, tuple(target.name for target in targets))
+        self._members = {target.node: model.ontology.membership([target.node]) for target in targets if target.node}
+
+    def stems_and_scores(self, audio: Tensor, allowed: Tensor | None = None) -> tuple[Tensor, None]:
+        return self(audio, allowed), None
+
+    def forward(self, audio: Tensor, allowed: Tensor | None = None) -> Tensor:
+        """Algorithm 3, lines 16-29: (batch, channel, sample) -> (batch, target, channel, sample)
+
+        A target that the Boolean `allowed` (batch, target, sample) rules out throughout is not asked for.
+        """
+        batch, channels, samples = audio.shape
+        stems = audio.new_zeros(batch, len(self.targets), channels, samples)
+        # What sounds in any channel.
+        scores = (
+            self.model.detector(audio.flatten(0, 1)).clip_logits.sigmoid().view(batch, channels, -1).amax(dim=1)
+            if self._members
+            else None
+        )
+        for index, target in enumerate(self.targets):
+            active = torch.ones(batch, dtype=torch.bool, device=audio.device)
+            if target.query is not None:
+                queries = target.query.expand(batch, -1)
+            else:
+                assert scores is not None and target.node
+                own = scores * self._members[target.node].to(audio.device)
+                queries, active = self._node_queries(own), own.amax(dim=1) > target.threshold
+            if allowed is not None:
+                active = active & allowed[:, index].any(dim=1)
+            if active.any():
+                sources = self.model(audio[active].flatten(0, 1), queries[active].repeat_interleave(channels, dim=0))
+                stems[active, index] = sources.view(-1, channels, samples)
+        return stems
+
+    def _node_queries(self, scores: Tensor) -> Tensor:
+        """(batch, class) scores, zero outside the node -> (batch, feature). The paper defines only the soft case."""
+        if self.model.spec.condition == "soft" and self.model.learned is None:
+            return scores
+        chosen = (scores > DETECTION_THRESHOLD) | (scores == scores.amax(dim=1, keepdim=True))
+        if self.model.spec.condition == "one_hot":
+            return chosen.float()
+        weights = scores * chosen
+        return weights / weights.sum(dim=1, keepdim=True).clamp_min(1e-12) @ self.model.class_queries

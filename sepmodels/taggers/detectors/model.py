@@ -12,12 +12,10 @@ from sepmodels.base.options import Options
 from sepmodels.dsp.mel import LogMel, LogMelOptions
 from sepmodels.dsp.stft import peak
 from sepmodels.taggers.detectors.networks.htsat import HtsatOptions
-from sepmodels.taggers.detectors.networks.output import DetectorOutput
 from sepmodels.taggers.detectors.networks.panns import PannsOptions
 from sepmodels.taggers.hub.networks import HubClassifierSpec, HubEncoderSpec
-from sepmodels.taggers.hub.windows import scores_at
+from sepmodels.taggers.output import DetectorOutput
 
-HubSpec = HubClassifierSpec | HubEncoderSpec
 # Windows may lie far apart, and anchors are placed more finely than that, as finely as PANNs' frames.
 HUB_FRAMES_PER_SECOND = 100
 
@@ -35,7 +33,7 @@ class DetectorSpec(Options):
 
     @model_validator(mode="after")
     def _has_one_front_end(self) -> Self:
-        if (self.log_mel is None) != isinstance(self.network, HubSpec):
+        if (self.log_mel is not None) != self.network.takes_log_mel:
             raise ValueError("log_mel is for cnn and htsat networks, which need it")
         return self
 
@@ -55,10 +53,9 @@ class Detector(nn.Module):
         super().__init__()
         self.spec = spec
         self.network: nn.Module
-        if isinstance(spec.network, HubSpec):
+        if spec.log_mel is None:
             self.network = spec.network.build(spec.rate_hz, len(spec.classes))
         else:
-            assert spec.log_mel
             self.log_mel = LogMel(spec.log_mel, spec.rate_hz)
             self.norm = nn.BatchNorm1d(spec.log_mel.bands)
             self.network = spec.network.build(spec.log_mel.bands, len(spec.classes))
@@ -79,7 +76,5 @@ class Detector(nn.Module):
         """(batch, sample) -> probabilities (batch, class, frame), `spec.hop_samples` apart."""
         pooled: Tensor = self(audio).frame_logits.sigmoid()
         frames = torch.arange(audio.shape[-1] // self.spec.hop_samples + 1, device=audio.device)
-        if isinstance(network := self.spec.network, HubSpec):
-            samples = (frames * self.spec.hop_samples).clamp_max(audio.shape[-1] - 1)
-            return scores_at(samples, pooled, *network.window_and_hop(self.spec.rate_hz))
-        return pooled[..., (frames // network.frame_pooling).clamp_max(pooled.shape[-1] - 1)]
+        samples = (frames * self.spec.hop_samples).clamp_max(audio.shape[-1] - 1)
+        return self.spec.network.upsampled(pooled, frames, samples, self.spec.rate_hz)

@@ -36,7 +36,7 @@ def read_pretrained(options: HubClassifierOptions | HubEncoderOptions, rate_hz: 
     """The spec names the commit that was read."""
     folder = model_folder(options)
     config_json, extractor_json = read_settings(folder / "config.json"), _extractor_settings(folder)
-    classifies = isinstance(options, HubClassifierOptions)
+    classifies = options.classifies
     # A decoder is never run, so none is built.
     if not classifies and (values := json.loads(config_json)).get("decoder_layers"):
         config_json = json.dumps(values | {"decoder_layers": 0})

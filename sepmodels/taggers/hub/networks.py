@@ -1,13 +1,18 @@
 """Networks around a pretrained model: waveforms (batch, sample) -> `DetectorOutput`, with a frame for each window."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
+from sepmodels.base.classes import Node
+from sepmodels.base.ontology import Ontology
 from sepmodels.base.options import Options
-from sepmodels.taggers.detectors.networks.output import DetectorOutput, linear_softmax
 from sepmodels.taggers.hub.backbone import ClassifierBackbone, EncoderBackbone
 from sepmodels.taggers.hub.library import parse_config, parse_extractor, transformers
+from sepmodels.taggers.hub.matching import match_labels
 from sepmodels.taggers.hub.options import HubClassifierOptions, HubEncoderOptions
+from sepmodels.taggers.output import DetectorOutput, linear_softmax
 
 
 class Architecture(Options):
@@ -56,6 +61,17 @@ class HubClassifier(nn.Module):
         single_label = config.problem_type == "single_label_classification"
         self._softmax = spec.activation == "softmax" or (spec.activation == "auto" and single_label)
         self.register_buffer("membership", torch.eye(classes, config.num_labels, dtype=torch.bool))
+        self._given_labels = spec.labels
+
+    def match_classes(self, labels: Sequence[str], classes: Sequence[str], ontology: Sequence[Node]) -> list[str]:
+        """Give each class its own among the model's `labels`. Returns a line for each inexact match."""
+        names, notes = map(Ontology(ontology, classes).name, classes), []
+        matches = match_labels(labels, classes, ontology, self._given_labels)
+        for row, name, match in zip(self.membership.zero_(), names, matches, strict=True):
+            row[match.labels] = True
+            if not match.exact:
+                notes.append(f"{name} is scored as: {'; '.join(labels[at] for at in match.labels)}")
+        return notes
 
     def forward(self, audio: Tensor) -> DetectorOutput:
         vectors = self.backbone(audio)
@@ -75,6 +91,10 @@ class HubEncoder(nn.Module):
         extractor = parse_extractor(spec.architecture.extractor_json, config)
         self.backbone = EncoderBackbone(model, extractor, spec, rate_hz)
         self.head = Head(spec.architecture.features, spec.units, classes, spec.dropout)
+
+    def match_classes(self, labels: Sequence[str], classes: Sequence[str], ontology: Sequence[Node]) -> list[str]:
+        """It has no labels of its own, since its head learns the classes."""
+        return []
 
     def forward(self, audio: Tensor) -> DetectorOutput:
         return self.head(self.backbone(audio))

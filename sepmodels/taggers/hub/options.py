@@ -2,16 +2,22 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
+from torch import Tensor
 
 from sepmodels.base.options import Options
+from sepmodels.taggers.hub.windows import scores_at
 
 MODEL_NAME = re.compile(r"\w[\w.-]*(/\w[\w.-]*)?")
 
 
 class HubOptions(Options):
+    takes_log_mel: ClassVar[bool] = False
+    classifies: ClassVar[bool]
+    """Whether the pretrained model scores labels itself. Otherwise it is an encoder, and needs a head."""
+
     model: str | None = None
     """The model's name on the Hugging Face hub, such as `openai/whisper-tiny`. For a folder, set `path` instead."""
     revision: str = "main"
@@ -44,8 +50,14 @@ class HubOptions(Options):
         """In samples."""
         return round(self.window_seconds * rate_hz), round(self.hop_seconds * rate_hz)
 
+    def upsampled(self, pooled: Tensor, frames: Tensor, samples: Tensor, rate_hz: int) -> Tensor:
+        """(batch, class, window) -> (batch, class, frame), for these frames, which lie at these samples."""
+        return scores_at(samples, pooled, *self.window_and_hop(rate_hz))
+
 
 class HubClassifierOptions(HubOptions):
+    classifies = True
+
     name: Literal["hub_classifier"]
     """A pretrained audio classifier such as AST, used as it is. Its labels are matched to the corpus's classes."""
     labels: dict[str, str | tuple[str, ...]] = Field({})
@@ -56,6 +68,8 @@ class HubClassifierOptions(HubOptions):
 
 
 class HubEncoderOptions(HubOptions):
+    classifies = False
+
     name: Literal["hub_encoder"]
     """A frozen pretrained encoder such as Whisper's, under a small head that is trained from the corpus's tags."""
     units: int = Field(256, ge=1)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from sepio.audio import Samples, read_mono
 from sepmodels.base.errors import WeaksepError
 from stages.data.corpora.base import Recording
-from stages.data.dataset.tars import TAR_ERRORS, bookmark, stream_members
 from stages.data.shard_files.samples import decode
+from stages.data.shard_files.tars import TAR_ERRORS, bookmark, stream_members
 
 TAR_NAME = re.compile(r".*\.(tar(\.(gz|bz2|xz))?|tgz)", re.IGNORECASE | re.DOTALL)
 

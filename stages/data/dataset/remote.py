@@ -1,19 +1,19 @@
 """Shards in object storage, named by their hash, so that any number of runs can share one place."""
 
 import tarfile
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from sepmodels.base.errors import WeaksepError
 from stages.data.dataset.manifests import SCHEMAS, read_manifest
-from stages.data.dataset.tars import bookmark, stream_members
+from stages.data.shard_files.retries import retrying
+from stages.data.shard_files.tars import bookmark, stream_members
 from stages.runtime.progress import progress
 
 SHARDS_VARIABLE = "WEAKSEP_SHARDS_URL"
-TRIES = 7
 READS_BEFORE_STREAMING = 3
 STREAM_BLOCK_BYTES = 8 << 20
 
@@ -49,20 +49,6 @@ def _open_at(url: str, start: int) -> Iterator[BinaryIO]:
     with store.open(path, "rb", block_size=STREAM_BLOCK_BYTES) as file:
         file.seek(start)
         yield file
-
-
-def retrying() -> Callable[..., Any]:
-    """Calls a function again for about half a minute, since one failure among millions of reads must not end a run."""
-    import tenacity
-
-    return tenacity.Retrying(
-        retry=tenacity.retry_if_not_exception_type(
-            (FileNotFoundError, PermissionError, ImportError, KeyboardInterrupt)
-        ),
-        stop=tenacity.stop_after_attempt(TRIES),
-        wait=tenacity.wait_exponential(0.5),
-        reraise=True,
-    )
 
 
 def read_range(url: str, offset: int, size: int) -> bytes:

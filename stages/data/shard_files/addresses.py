@@ -10,8 +10,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 from sepio.audio import printable, visible_files
 from sepmodels.base.errors import WeaksepError
-from stages.data.dataset.remote import retrying
 from stages.data.locations import URL, WILDCARD
+from stages.data.shard_files.retries import retrying
 
 SHARD_NAME = re.compile(r"(?!(metadata|manifest)\.parquet$)[^.].*\.(parquet|tar(\.(gz|bz2|xz))?|tgz)", re.I | re.S)
 # What the kinds of store call a value that changes with a file's content.

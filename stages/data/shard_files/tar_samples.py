@@ -8,9 +8,9 @@ from contextlib import nullcontext, suppress
 from typing import Any, BinaryIO, cast
 
 from sepio.audio import AUDIO_SUFFIX
-from stages.data.dataset.tars import stream_members
 from stages.data.shard_files.addresses import open_shard, reporting
 from stages.data.shard_files.samples import Sample
+from stages.data.shard_files.tars import stream_members
 
 # `tar` packs a folder in any order, so a recording may wait for its labels. It waits behind no more than this.
 MOST_WAITING_BYTES = 1 << 30

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
 from sepmodels.base.options import Options
 from sepmodels.files.starting import StartingPoint
-from sepmodels.taggers.detectors.model import DetectorSpec, HubSpec
+from sepmodels.taggers.detectors.model import DetectorSpec
 from sepmodels.taggers.detectors.networks import DetectorNetworkOptions
 from sepmodels.taggers.hub.options import HubNetworkOptions
 from stages.settings.entries.base import Entry
-from stages.settings.entries.taggers import DetectorEntry, HubTaggerEntry, require_tagger
+from stages.settings.entries.taggers import DetectorEntry, HubTaggerEntry, TaggerEntry, require_tagger
 from stages.settings.weights import weights_file
 
 
@@ -27,10 +27,10 @@ class QueryNet(Options):
     def as_tagger(self) -> DetectorEntry | HubTaggerEntry | None:
         if self.output != "tagger":
             return None
-        network = StartingPoint(weights_file(self.path), DetectorSpec).spec.network
-        if isinstance(network, HubSpec):
-            return HubTaggerEntry(learns_from="clip_labels", network={"name": network.name}, weights=self.path)
-        return DetectorEntry(learns_from="clip_labels", network=network, weights=self.path)
+        # The file gives the rest of the network's settings.
+        network = {"name": StartingPoint(weights_file(self.path), DetectorSpec).spec.network.name}
+        entry = {"learns_from": "clip_labels", "network": network, "weights": self.path}
+        return cast(DetectorEntry | HubTaggerEntry, TypeAdapter(TaggerEntry).validate_python(entry))
 
 
 class AnchorsEntry(Options):

@@ -10,8 +10,11 @@ from sepmodels.base.options import Options
 from sepmodels.dsp.stft import StftOptions
 from sepmodels.files.starting import StartingPoint
 from stages.runtime.versions import version_path
+from stages.settings.idle import IdleKeys, changed
 from stages.settings.training import TrainingOptions
 from stages.settings.weights import is_shipped
+
+GRADIENT_STEP_KEYS = ("learning_rate", "schedule", "weight_decay", "max_gradient_norm")
 
 
 class Entry(Options):
@@ -37,6 +40,17 @@ class Entry(Options):
         self, weights: Path, rate_hz: int, stft: StftOptions
     ) -> tuple[StartingPoint[Any], dict[str, Any]]:
         """The file, and the values that the new model's spec takes from it. Raises if the settings do not fit it."""
+
+    def idle_settings(self) -> list[str]:
+        """A sentence for each setting that has no effect. The shared training settings must be filled in."""
+        return [f"{key} has no effect here, since {reason}." for key, reason in self._idle_keys()]
+
+    def _idle_keys(self) -> IdleKeys:
+        if self.training.optimizer == "lbfgs":
+            reasons = dict.fromkeys(GRADIENT_STEP_KEYS, "lbfgs finds its own step size")
+        else:
+            reasons = {"lbfgs_iterations": "training.optimizer is not lbfgs"}
+        return changed(self.training, "training.", reasons)
 
     def upstream(self, kind: str) -> str | None:
         """The name of the entry under `kind` that this one learns from."""

@@ -23,6 +23,7 @@ from sepmodels.taggers.classifiers.networks import TaggerNetworkOptions
 from stages.settings.entries.anchors import AnchorsEntry
 from stages.settings.entries.base import Entry, name_of, require
 from stages.settings.entries.taggers import CriticTaggerEntry, require_tagger
+from stages.settings.idle import IdleKeys, changed
 from stages.settings.weights import inherited, require_same, weights_file
 
 ENTRY_FOLDERS = ("taggers", "anchors")
@@ -58,6 +59,13 @@ class Method(Entry):
             remedy = f"set learns_from to {' or '.join(choices)}"
             raise ValueError(f"{self.objective.name} cannot learn from '{self.learns_from}'; {remedy}")
         return self
+
+    def _idle_keys(self) -> IdleKeys:
+        yield from super()._idle_keys()
+        turned_off = "balanced" in self.training.model_fields_set and not self.training.balanced
+        if self.objective.always_balanced and turned_off:
+            yield "training.balanced", f"{self.objective.name} always draws each class equally often"
+        yield from changed(self.objective, "objective.", self.objective.ignored_keys)
 
     @abstractmethod
     def check_upstream(self, title: str, taggers: Mapping[str, Entry], anchors: Mapping[str, AnchorsEntry]) -> None:
@@ -106,6 +114,11 @@ class ClassWiseEntry(Method):
         if (name := self.upstream("taggers")) is not None:
             require_tagger(title, name, taggers, (CriticTaggerEntry,), TaggerNetworkOptions)
 
+    def _idle_keys(self) -> IdleKeys:
+        yield from super()._idle_keys()
+        if self.objective.unordered_outputs and "calibrate" in self.model_fields_set:
+            yield "calibrate", "outputs in any order are never calibrated"
+
 
 class QueryEntry(Method):
     network: QueryNetworkOptions
@@ -139,6 +152,10 @@ class QueryEntry(Method):
             )
         if self.training.batch_size < self.objective.sources:
             raise ValueError(f"{title} mixes anchors within a batch; raise its batch_size")
+
+    def _idle_keys(self) -> IdleKeys:
+        yield from super()._idle_keys()
+        yield from changed(self.training, "training.", {"prefer_few_tags": "an anchor has only one class"})
 
 
 SeparatorEntry = Annotated[

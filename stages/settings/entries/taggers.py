@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import torch
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -20,15 +20,19 @@ from sepmodels.taggers.classifiers.model import LabelKind, Tagger, TaggerSpec
 from sepmodels.taggers.classifiers.networks import TaggerNetworkOptions
 from sepmodels.taggers.detectors.model import Detector, DetectorSpec
 from sepmodels.taggers.detectors.networks import DetectorNetworkOptions
-from sepmodels.taggers.hub.building import pretrained_detector
-from sepmodels.taggers.hub.options import HubEncoderOptions, HubNetworkOptions
+from sepmodels.taggers.detectors.pretrained import pretrained_detector
+from sepmodels.taggers.hub.options import HubNetworkOptions
 from stages.data.dataset.reader import Clips
 from stages.runtime.lifetime import is_first_process
 from stages.settings.entries.base import Entry, name_of, require
+from stages.settings.idle import IdleKeys, changed
 from stages.settings.weights import announce, inherited, listed, require_same, weights_file
 
 
 class AnyTaggerEntry(Entry):
+    trains_head_only: ClassVar[bool] = False
+    """Whether its encoder is frozen, so that each clip needs encoding only once."""
+
     tuning: Literal["frozen", "fine_tuned"] = "frozen"
     """With `weights`: the tagger is `frozen`, and must then know every class of the corpus, or it is `fine_tuned` on
     the corpus."""
@@ -36,6 +40,16 @@ class AnyTaggerEntry(Entry):
     @property
     def trains(self) -> bool:
         return self.weights is None or self.tuning == "fine_tuned"
+
+    @property
+    def model_folder(self) -> Path | None:
+        """The user's folder with a pretrained model."""
+        return None
+
+    def _idle_keys(self) -> IdleKeys:
+        yield from super()._idle_keys()
+        if self.weights is None:
+            yield from changed(self, "", {"tuning": "there are no `weights` to tune"})
 
     def _started(self, spec: TaggerSpec | DetectorSpec, clips: Clips, stft: StftOptions) -> Any:
         if self.weights is None:
@@ -84,6 +98,11 @@ class CriticTaggerEntry(AnyTaggerEntry):
             },
         )
         return start, {"network": network, **own}
+
+    def _idle_keys(self) -> IdleKeys:
+        yield from super()._idle_keys()
+        if self.learns_from != "clip_labels":
+            yield from changed(self, "", {"pooling": "only a tagger that learns from clip_labels pools its frames"})
 
     def build(self, clips: Clips, stft: StftOptions) -> tuple[Tagger, Objective[Batch]]:
         spec = TaggerSpec(
@@ -144,6 +163,7 @@ class DetectorEntry(AnyTaggerEntry):
 
 
 class HubTaggerEntry(AnyTaggerEntry):
+    trains_head_only = True
     balanced_by_default = True
 
     learns_from: Literal["clip_labels"]
@@ -158,13 +178,17 @@ class HubTaggerEntry(AnyTaggerEntry):
                 "set one of network.model (a name on the Hugging Face hub), network.path (a folder) and weights "
                 "(a model file)"
             )
-        if self.tuning == "fine_tuned" and not (self.weights and isinstance(self.network, HubEncoderOptions)):
+        if self.tuning == "fine_tuned" and (not self.weights or self.network.classifies):
             raise ValueError("only the head of a hub_encoder that `weights` gives can be fine-tuned; remove tuning")
         return self
 
     @property
     def trains(self) -> bool:
-        return isinstance(self.network, HubEncoderOptions) and super().trains
+        return not self.network.classifies and super().trains
+
+    @property
+    def model_folder(self) -> Path | None:
+        return self.network.path
 
     def inputs(self) -> list[Path]:
         return [self.network.path.expanduser()] if self.network.path else super().inputs()

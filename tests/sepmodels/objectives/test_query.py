@@ -11,9 +11,10 @@ from sepmodels.base.ontology import Ontology, group_scores
 from sepmodels.metrics.ratios import sdr
 from sepmodels.objectives.detecting import mixup, spec_augment
 from sepmodels.objectives.query import InClipBatch, Query, QueryOptions, mix
-from sepmodels.separators.query.querying import Querying, Target, active_nodes, average_query
+from sepmodels.separators.query.model import Querying, Target
+from sepmodels.separators.query.querying import active_nodes, average_query
 from sepmodels.taggers.anchors import best_anchors, keep_apart
-from sepmodels.taggers.detectors.networks.output import DetectorOutput
+from sepmodels.taggers.output import DetectorOutput
 from stages.data.corpora.ontologies import read_class_ids, read_ontology
 from tests.support.query_models import CLASSES, ONTOLOGY, SMALL_COMPACT, make_query_separator
 

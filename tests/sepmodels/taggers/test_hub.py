@@ -13,7 +13,7 @@ from sepmodels.files.model_file import load_model, read_spec, save_model
 from sepmodels.separators.query.model import QuerySeparatorSpec
 from sepmodels.taggers.anchors import best_anchors
 from sepmodels.taggers.detectors.model import Detector
-from sepmodels.taggers.hub.building import pretrained_detector
+from sepmodels.taggers.detectors.pretrained import pretrained_detector
 from sepmodels.taggers.hub.options import HubClassifierOptions, HubEncoderOptions
 from sepmodels.taggers.hub.windows import scores_at, sliding_windows
 from tests.support import hub_models

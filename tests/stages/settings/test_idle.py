@@ -1,6 +1,5 @@
 import pytest
 
-from stages.settings.idle import idle_settings
 from stages.settings.params import apply_overrides, recipe_names, recipe_params
 from stages.settings.schema import check_settings
 
@@ -9,7 +8,7 @@ def notes(recipe, *overrides):
     apply_overrides(params := recipe_params(recipe), overrides)
     settings = check_settings(params)
     entries = [*map(settings.tagger, settings.taggers), *map(settings.separator, settings.separators)]
-    return [note for entry in entries for note in idle_settings(entry)]
+    return [note for entry in entries for note in entry.idle_settings()]
 
 
 @pytest.mark.parametrize("recipe", [None, *recipe_names()])

@@ -7,15 +7,15 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from sepmodels.base.options import Options
-from sepmodels.taggers.detectors.networks.output import DetectorOutput
+from sepmodels.taggers.detectors.networks.contract import LogMelNetworkOptions
+from sepmodels.taggers.output import DetectorOutput
 
 PATCH, WINDOW, SHRINK = 4, 8, 32
 # 1,024 frames are cut into four strips of 256, which are stacked along frequency.
 STRIPS, STRIP_FRAMES = 4, 256
 
 
-class HtsatOptions(Options):
+class HtsatOptions(LogMelNetworkOptions):
     bands_multiple: ClassVar[int] = 64
 
     name: Literal["htsat"] = "htsat"

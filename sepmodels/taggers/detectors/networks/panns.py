@@ -8,11 +8,11 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from sepmodels.base.options import Options
-from sepmodels.taggers.detectors.networks.output import DetectorOutput, linear_softmax
+from sepmodels.taggers.detectors.networks.contract import LogMelNetworkOptions
+from sepmodels.taggers.output import DetectorOutput, linear_softmax
 
 
-class PannsOptions(Options):
+class PannsOptions(LogMelNetworkOptions):
     bands_multiple: ClassVar[int] = 1
 
     name: Literal["cnn6", "cnn10", "cnn14"]
