@@ -10,7 +10,8 @@ from filelock import FileLock
 
 from sepio.labels.document import Document
 from sepio.labels.records import LabelOptions, Place
-from sepio.labels.values import as_written, class_key, clean, parse_seconds
+from sepio.labels.values import class_key, clean, parse_seconds
+from sepio.spreadsheets import as_text, as_written
 from sepmodels.base.atomic import atomic
 from sepmodels.base.errors import WeaksepError
 
@@ -75,14 +76,9 @@ def _rewrite(path: Path, change: Callable[[list[Cells]], list[Cells]]) -> None:
         rows = change([cells for _, cells in _read_cells(path)])
         columns = list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)]))
         with partial.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows([columns, *([_as_text(row.get(name, "")) for name in columns] for row in rows)])
+            csv.writer(file).writerows([columns, *([as_text(row.get(name, "")) for name in columns] for row in rows)])
             file.flush()
             os.fsync(file.fileno())
-
-
-def _as_text(cell: str) -> str:
-    """Or a spreadsheet would run it."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
 
 
 def _read_cells(path: Path) -> list[tuple[int, Cells]]:

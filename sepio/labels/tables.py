@@ -16,6 +16,7 @@ from sepio.labels.limits import LONGEST_LABEL
 from sepio.labels.lists import ListSplitter
 from sepio.labels.records import LabelOptions, LabelRow, Place, Row, Split
 from sepio.labels.table import Table
+from sepio.spreadsheets import as_written
 
 SPLIT_NAMES: dict[str, Split] = {
     **dict.fromkeys(("train", "training"), "train"),
@@ -119,7 +120,7 @@ class TableReader:
     def _file(self, row: Row) -> str:
         if not self._columns.file:
             return self._own_recording
-        file = re.sub(r"^'(?=[=+\-@])", "", self._cell(row, self._columns.file)).replace("\\", "/")
+        file = as_written(self._cell(row, self._columns.file)).replace("\\", "/")
         if not file or SPREADSHEET_ERROR.fullmatch(file):
             raise self._pool.fault(row, "there is no file name. Fill it in on every row, or delete the row.")
         folder = self._cell(row, self._columns.folder).replace("\\", "/").rstrip("/")

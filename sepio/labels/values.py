@@ -8,6 +8,7 @@ from pathlib import PurePosixPath
 
 from sepio.audio import AUDIO_SUFFIX
 from sepio.labels.vocabulary import SECONDS_PER_UNIT
+from sepio.spreadsheets import as_written
 
 MISSING_MARKS = frozenset({"na", "n/a", "nan", "null", "none", "-", "?"})
 TICKS = {
@@ -78,11 +79,6 @@ def is_unknown(cell: str) -> bool:
 
 def names_audio(cell: str) -> bool:
     return bool(AUDIO_SUFFIX.fullmatch(PurePosixPath(cell).suffix))
-
-
-def as_written(cell: str) -> str:
-    """Without the quotation mark that kept a spreadsheet from running it."""
-    return re.sub(r"^'(?=[=+\-@\t\r])", "", cell)
 
 
 def clean(cell: str) -> str:

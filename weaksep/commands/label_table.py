@@ -5,7 +5,7 @@ import io
 import sys
 from collections.abc import Iterable
 
-from stages.tracking.dvc_files import spreadsheet_text
+from sepio.spreadsheets import spreadsheet_text
 
 
 def print_labels(rows: Iterable[tuple[str, str, *tuple[float | None, ...]]], *further_columns: str) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from sepio.audio import open_audio
 from sepio.audio.float_wav import write_float_wav
 from sepio.filenames import distinct, file_stem
+from sepio.spreadsheets import write_table
 from sepmodels.base.atomic import link_or_copy
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.samples import Samples
@@ -19,7 +20,7 @@ from sepmodels.inference.streaming import Splitter
 from stages.runtime.progress import progress
 from weaksep.detection.excerpts import collect_stems, context_samples, within
 from weaksep.detection.season import Occurrence, Season
-from weaksep.detection.tables import COLUMNS, detection_row, write_table
+from weaksep.detection.tables import COLUMNS, detection_row
 
 CLIPS_TABLE = "clips.csv"
 KINDS = ("recorded", "cleaned")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import count, islice
@@ -10,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sepio.audio import printable
+from sepio.spreadsheets import spreadsheet_text, time_as_text, write_table
 from sepmodels.inference.detections import Detection
-from stages.tracking.dvc_files import spreadsheet_text
 from weaksep.detection.counts import Counts
 from weaksep.detection.season import Occurrence, Season
 from weaksep.separation.event_files import RAVEN_COLUMNS, raven_row, write_tab_separated
@@ -34,13 +33,6 @@ def event_row(event: Detection) -> Row:
 def detection_row(detection: Occurrence) -> Row:
     recording = detection.recording
     return recording.file, recording.site.name, detection.moment, *event_row(detection.event)
-
-
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
-    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        writer.writerows([spreadsheet_text(_text(cell)) for cell in row] for row in rows)
 
 
 def write_detections(path: Path, season: Season) -> None:
@@ -84,7 +76,7 @@ def write_selections(path: Path, season: Season, highest_hz: float) -> None:
                     printable(str(recording.path)),
                     f"{onset:.3f}",
                     spreadsheet_text(recording.site.name),
-                    _text(Occurrence(recording, event).moment) or "",
+                    time_as_text(Occurrence(recording, event).moment) or "",
                 )
             before += result.seconds
 
@@ -114,13 +106,9 @@ def arrow_batches(rows: Iterable[Row], starts: Sequence[datetime] = ()) -> pa.Re
     moments = pa.string() if as_text else pa.timestamp("ms", zones.pop() if len(zones) == 1 else UTC)
     types = pa.string(), pa.string(), moments, pa.string(), *[pa.float64()] * 3, *[pa.int32()] * 3, pa.float64()
     schema = pa.schema(zip(COLUMNS, types, strict=True))
-    cells = iter((tuple(map(_text, row)) for row in rows) if as_text else rows)
+    cells = iter((tuple(map(time_as_text, row)) for row in rows) if as_text else rows)
     batches = (
         pa.record_batch(list(map(list, zip(*batch, strict=True))), schema=schema)
         for batch in iter(lambda: list(islice(cells, BATCH_ROWS)), [])
     )
     return pa.RecordBatchReader.from_batches(schema, batches)
-
-
-def _text(cell: object) -> object:
-    return cell.isoformat(timespec="milliseconds") if isinstance(cell, datetime) else cell

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sepio.labels.records import Split
-from sepio.labels.values import as_written
+from sepio.spreadsheets import as_written
 from sepmodels.base.atomic import atomic
 from sepmodels.base.errors import WeaksepError
 from sepmodels.inference.activity import detect_events

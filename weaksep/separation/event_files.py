@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from sepio.spreadsheets import spreadsheet_text
 from sepmodels.base.atomic import atomic
 from sepmodels.inference.detections import Detection
-from stages.tracking.dvc_files import spreadsheet_text
 
 RAVEN_COLUMNS = (
     "Selection",
