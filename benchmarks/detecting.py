@@ -91,7 +91,7 @@ def small_spotter(path, minute):
     )
     scores = measure_activity(model := spec.build().eval(), [np.tile(minute, 2)[None]], SMALL_RATE_HZ).scores()[:2]
     thresholds, slope = np.quantile(scores, 0.99, axis=1), 100 / scores.std()
-    model.calibrate(presence=Presence(frame_seconds=0.05, thresholds=thresholds, edge=0, slope=slope, offset=0))
+    model.calibrate(presence=Presence(frame_seconds=0.05, thresholds=thresholds, hysteresis=0, slope=slope, offset=0))
     save_model(model, path)
     return path
 

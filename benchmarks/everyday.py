@@ -94,7 +94,7 @@ def separated(model, mixture):
     for part in separate_chunks(model, cut(model, None, [mixture[None].astype(np.float32)], RATE_HZ)):
         meter.add(part)
         pieces.append(part.stems[:, 0])
-    written = {label for label, heard in zip(model.spec.classes, meter.events(), strict=False) if heard}
+    written = {label for label, detected in zip(model.spec.classes, meter.events(), strict=False) if detected}
     return dict(zip(model.spec.classes, np.concatenate(pieces, axis=1), strict=False)), written
 
 
@@ -113,11 +113,11 @@ def print_scene_scores(model, cases):
 
     def row(title, labels):
         right, wanted = (sum(len(each[label]) for label in labels) for each in (written_gains, gains))
-        heard = right + sum(alarms[label] for label in labels)
+        detected = right + sum(alarms[label] for label in labels)
         every = fmean(fmean(gains[label]) for label in labels)
         written = fmean(sum(written_gains[label]) / len(gains[label]) for label in labels)
-        print(f"| {title} | {every:.2f} | {written:.2f} | {right / max(heard, 1):.2f} | {right / wanted:.2f} |")
-        return 2 * right / (heard + wanted)
+        print(f"| {title} | {every:.2f} | {written:.2f} | {right / max(detected, 1):.2f} | {right / wanted:.2f} |")
+        return 2 * right / (detected + wanted)
 
     for label in sorted(gains):
         row(f"`{label}`", [label])

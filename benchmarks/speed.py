@@ -53,7 +53,7 @@ def separating(scratch: Path) -> Iterator[Row]:
     long, short = noise_file(scratch / "long.wav", LONG_SECONDS), noise_file(scratch / "short.wav", USS_SECONDS)
     model = load_separator(SHIPPED).spec.model_copy(update={"classes": tuple("abcde"[:CLASSES])}).build().eval()
     # So that every class is found to sound, and both requests write the same files.
-    model.calibrate(presence=Presence(frame_seconds=0.05, thresholds=(-99,) * CLASSES, edge=0, slope=1, offset=0))
+    model.calibrate(presence=Presence(frame_seconds=0.05, thresholds=(-99,) * CLASSES, hysteresis=0, slope=1, offset=0))
     out = scratch / "stems"
     tidy = partial(shutil.rmtree, out)
 

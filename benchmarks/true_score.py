@@ -30,13 +30,13 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 for name in ("workspace", "field", "scorer"):
     parser.add_argument(name, type=Path)
 parser.add_argument("models", nargs="+", type=Path)
-parser.add_argument("--transplants", type=int, default=100, help="of the test split; the validation split has 40")
+parser.add_argument("--proxy-mixtures", type=int, default=100, help="of the test split; the validation split has 40")
 arguments = parser.parse_args()
 
 outputs = Workspace(arguments.workspace).outputs
 steady = find_stationary(Clips(outputs, "train", "frame_labels"), read_spec(arguments.models[0]).stft, None)
 test, validation = Clips(outputs, "test", "frame_labels"), Clips(outputs, "validation", "frame_labels")
-tested, validated = proxy_mixtures(test, arguments.transplants, 0, steady), proxy_mixtures(validation, 40, 0, steady)
+tested, validated = proxy_mixtures(test, arguments.proxy_mixtures, 0, steady), proxy_mixtures(validation, 40, 0, steady)
 pairs = list(disjoint_pairs(test, 100, 0))
 
 
@@ -47,13 +47,13 @@ def true_score(model: Separator) -> float:
     return float(json.loads(printed)["si_sdri_mean"])
 
 
-print("| Model | True SI-SDRi | Transplants, test | Transplants, validation | Pairs, test |\n|---|---|---|---|---|")
+print("| Model | True SI-SDRi | Proxy, test | Proxy, validation | Pairs, test |\n|---|---|---|---|---|")
 rows = []
 for path in arguments.models:
     model = load_model(path, Separator)
     # As the report gives it, and as training does.
     gains = [fmean(each.db for each in scores_by_class(model, tested).values()), mean_proxy_si_sdri(model, validated)]
-    rows.append([true_score(model), *gains, *pair_scores(model, pairs, [model.spec.sharpness])])
+    rows.append([true_score(model), *gains, *pair_scores(model, pairs, [model.spec.inverse_temperature])])
     print(f"| {path.stem} | {' | '.join(f'{score:.2f}' for score in rows[-1])} |", flush=True)
 if len(rows) > 2:
     truth, *others = zip(*rows, strict=True)

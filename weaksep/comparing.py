@@ -34,7 +34,7 @@ def compare_models(workspace: Workspace, first: str, second: str) -> None:
     if not set(test.info.classes).intersection(*(model.spec.named_classes for model in models)):
         raise WeaksepError(f"{first} and {second} share none of this workspace's classes. See `weaksep models`.")
     stationary = find_stationary(training, settings.stft, None)
-    cases = proxy_mixtures(test, settings.evaluate.transplants, settings.seed, stationary)
+    cases = proxy_mixtures(test, settings.evaluate.proxy_mixtures, settings.seed, stationary)
     rows = compare(models, trials, cases, settings.evaluate.bootstrap_resamples, settings.seed)
     print_table(f"On {len(trials)} test recordings. A is {first}, and B is {second}.", [_cells(row) for row in rows])
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from functools import reduce
 from operator import or_
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, ClassVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from sepmodels.base.plugins import OrPlugin, names_of
 
@@ -14,6 +14,23 @@ class Options(BaseModel):
     """Unknown keys are errors, so a typo never passes for a default."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class RenamedOptions(Options):
+    """A group that also takes some keys under the names that they had in a release."""
+
+    earlier_names: ClassVar[Mapping[str, str]]
+    """From each earlier name to today's."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_today_s_names(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        for earlier, today in cls.earlier_names.items():
+            if earlier in given and today in given:
+                raise ValueError(f"{earlier} is the earlier name of {today}; set only one of the two")
+        return {cls.earlier_names.get(key, key): value for key, value in given.items()}
 
 
 def one_of(base: type[Options], namespace: Mapping[str, object]) -> Any:

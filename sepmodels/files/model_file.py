@@ -35,7 +35,8 @@ _SPEC: TypeAdapter[Any] = TypeAdapter(
 
 
 def save_model(model: AnyModel, path: Path) -> None:
-    header = {"format_version": FORMAT_VERSION, "spec": model.spec.model_dump(mode="json")}
+    # By alias, a key that has been renamed keeps its name in the file.
+    header = {"format_version": FORMAT_VERSION, "spec": model.spec.model_dump(mode="json", by_alias=True)}
     if is_from_a_plugin(getattr(model.spec, "network", None)):
         # For messages alone. Nothing is ever imported by these names.
         header["plugins"] = plugin_hashes()

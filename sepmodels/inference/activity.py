@@ -69,7 +69,7 @@ class _Hysteresis:
 
     def __init__(self, presence: Presence, min_confidence: float) -> None:
         self._presence, self._high = presence, min_confidence
-        self._low = min(min_confidence, _sigmoid(presence.offset - presence.slope * presence.edge))
+        self._low = min(min_confidence, _sigmoid(presence.offset - presence.slope * presence.hysteresis))
         self._frames = 0
         self._runs: list[list[Run]] = [[] for _ in presence.thresholds]
 
@@ -267,6 +267,6 @@ def runs(sounding: NDArray[np.bool_], shortest: int = SHORTEST_FRAMES) -> list[t
     return [(first, stop) for first, stop in merged if stop - first >= min(shortest, len(sounding))]
 
 
-def peaking_runs(above: NDArray[np.float32], edge: float) -> list[tuple[int, int]]:
-    """The stretches in which (frame,) scores stay over -`edge`, if they pass 0 somewhere."""
-    return [(first, stop) for first, stop in runs(above > -edge, 1) if above[first:stop].max() > 0]
+def peaking_runs(above: NDArray[np.float32], hysteresis: float) -> list[tuple[int, int]]:
+    """The stretches in which (frame,) scores stay over -`hysteresis`, if they pass 0 somewhere."""
+    return [(first, stop) for first, stop in runs(above > -hysteresis, 1) if above[first:stop].max() > 0]

@@ -38,7 +38,7 @@ def bss_eval(estimates: Samples, references: Samples) -> NDArray[np.float64]:
 
 
 def stoi(estimate: Samples, reference: Samples, rate_hz: int) -> float:
-    """NaN where the reference holds too little speech to be judged."""
+    """NaN where the reference holds too little speech to be scored."""
     import pystoi
 
     with warnings.catch_warnings(action="error", category=RuntimeWarning):

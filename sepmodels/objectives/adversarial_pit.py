@@ -11,9 +11,9 @@ from sepmodels.base.batch import Batch
 from sepmodels.base.device import full_precision
 from sepmodels.dsp.stft import level, magnitude
 from sepmodels.metrics.permutations import matched
-from sepmodels.objectives.parts.contract import MODEL, Objective, Side
+from sepmodels.objectives.parts.contract import MODEL, Objective, OptimizerGroup
 from sepmodels.objectives.parts.discriminators import Discriminator, DiscriminatorOptions, Domain, hinge
-from sepmodels.objectives.pit import Attempt, Pit, PitSettings
+from sepmodels.objectives.pit import Pit, PitSettings, Separation
 from sepmodels.separators.class_wise.model import Separator
 from sepmodels.taggers.classifiers.model import Tagger
 
@@ -39,7 +39,7 @@ class AdversarialPitOptions(PitSettings):
     @model_validator(mode="after")
     def _an_estimate_remains(self) -> Self:
         if any(each.kind == "context" and each.replacements >= self.sources for each in self.discriminators):
-            raise ValueError(f"replacements must be fewer than the {self.sources} sources, or no estimate is judged")
+            raise ValueError(f"replacements must be fewer than the {self.sources} sources, or no estimate is scored")
         return self
 
     def build(self, separator: Separator, priors: Tensor, tagger: Tagger | None) -> Objective[Batch]:
@@ -81,16 +81,16 @@ class AdversarialPit(Pit):
         ]
         self.discriminators = nn.ModuleList(self._discriminators)
 
-    def sides(self) -> dict[str, Side]:
+    def optimizer_groups(self) -> dict[str, OptimizerGroup]:
         return {
-            DISCRIMINATORS: Side(list(self.discriminators.parameters()), self.options.discriminator_rate),
-            MODEL: Side(list(self.separator.parameters())),
+            DISCRIMINATORS: OptimizerGroup(list(self.discriminators.parameters()), self.options.discriminator_rate),
+            MODEL: OptimizerGroup(list(self.separator.parameters())),
         }
 
     def updates(self, batch: Batch, progress: float) -> Iterator[tuple[str, Tensor]]:
-        attempt = self.attempt(batch)
+        separation = self.separation(batch)
         views = {
-            domain: self.view(attempt, domain)
+            domain: self.view(separation, domain)
             for domain in {discriminator.options.domain for discriminator in self._discriminators}
         }
         cases = [(discriminator, views[discriminator.options.domain]) for discriminator in self._discriminators]
@@ -107,23 +107,23 @@ class AdversarialPit(Pit):
         ]
         self.discriminators.requires_grad_(True)
         adversarial, given = -torch.stack(scores).sum(), self.options.pit_weight
-        weight = matching_weight(attempt.loss, adversarial, attempt.logits) if given == "matched" else given
-        self.figures |= {"pit_weight": weight, "pit_loss": attempt.loss.detach()}
-        yield MODEL, weight * attempt.loss + adversarial
+        weight = matching_weight(separation.loss, adversarial, separation.logits) if given == "matched" else given
+        self.figures |= {"pit_weight": weight, "pit_loss": separation.loss.detach()}
+        yield MODEL, weight * separation.loss + adversarial
 
-    def view(self, attempt: Attempt, domain: Domain) -> View:
+    def view(self, separation: Separation, domain: Domain) -> View:
         """Each domain finds its own permutation: Eq. 2 for waveforms, and the L1 distance for the others."""
         if domain == "waveform":
-            return View(attempt.targets.sum(dim=1), attempt.targets, attempt.estimates)
-        scale = level(attempt.mixture_magnitudes)
+            return View(separation.targets.sum(dim=1), separation.targets, separation.estimates)
+        scale = level(separation.mixture_magnitudes)
         mixture, sources = (
-            attempt.mixture_magnitudes / scale,
-            magnitude(self.separator.stft(attempt.targets)) / scale[:, None],
+            separation.mixture_magnitudes / scale,
+            magnitude(self.separator.stft(separation.targets)) / scale[:, None],
         )
         # Magnitudes span several decades, so the discriminators see them compressed.
         if domain == "stft":
             return View(
-                mixture.log1p(), sources.log1p(), matched(sources, attempt.masks * mixture[:, None], _l1).log1p()
+                mixture.log1p(), sources.log1p(), matched(sources, separation.masks * mixture[:, None], _l1).log1p()
             )
         masks = sources / sources.sum(dim=1, keepdim=True).clamp_min(1e-9)
-        return View(mixture.log1p(), masks, matched(masks, attempt.masks, _l1))
+        return View(mixture.log1p(), masks, matched(masks, separation.masks, _l1))

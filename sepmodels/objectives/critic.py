@@ -1,4 +1,4 @@
-"""Learn from weak labels through a classifier that judges each estimate (Pishdadian 2020, Eq. 4-19)."""
+"""Learn from weak labels through a classifier that scores each estimate (Pishdadian 2020, Eq. 4-19)."""
 
 from typing import Literal, Self
 
@@ -24,7 +24,7 @@ class CriticOptions(SeparatorObjectiveOptions):
     learns_from = ("taggers",)
 
     name: Literal["critic"] = "critic"
-    """A tagger judges each estimate (Pishdadian 2020). It learns from `taggers/NAME`, and the defaults are the
+    """A tagger scores each estimate (Pishdadian 2020). It learns from `taggers/NAME`, and the defaults are the
     published form."""
     strategy: Literal["fixed", "fine_tune", "joint"] = "fixed"
     """The tagger stays as it is (`fixed`), goes on learning (`fine_tune`), or starts anew beside the separator
@@ -44,7 +44,7 @@ class CriticOptions(SeparatorObjectiveOptions):
     """The weight of a pull towards equal masks for the labelled classes, which keeps any of them from dying out. It
     needs softmax masks."""
     augment: PerturbationOptions | None = None
-    """Random changes to the separator's input. The tagger still judges the masks on the unchanged mixture, so the loss
+    """Random changes to the separator's input. The tagger still scores the masks on the unchanged mixture, so the loss
     stays as it is. `{}` turns them on at their defaults."""
 
     @property

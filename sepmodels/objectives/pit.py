@@ -67,7 +67,7 @@ def as_sources(stems: Tensor, count: int) -> Tensor:
     return torch.cat([stems[:, : count - 1], stems[:, count - 1 :].sum(dim=1, keepdim=True)], dim=1)
 
 
-class Attempt(NamedTuple):
+class Separation(NamedTuple):
     """One pass of the separator, on mixtures at unit RMS."""
 
     targets: Tensor
@@ -84,7 +84,7 @@ class Pit(Objective[Batch]):
         super().__init__()
         self.settings, self.separator = options, separator
 
-    def attempt(self, batch: Batch) -> Attempt:
+    def separation(self, batch: Batch) -> Separation:
         targets = as_sources(batch.stems, self.settings.sources)
         if self.training and self.settings.augment:
             present = targets.any(dim=-1).nonzero(as_tuple=True)
@@ -96,7 +96,7 @@ class Pit(Objective[Batch]):
         masks = self.separator.masks(logits := self.separator.logits(magnitudes))
         estimates = self.separator.stft.inverse(masks * spectrogram[:, None], targets.shape[-1])
         tau = 10 ** (-self.settings.threshold_db / 10)
-        return Attempt(targets, magnitudes, logits, masks, *match_waveforms(targets, estimates, tau))
+        return Separation(targets, magnitudes, logits, masks, *match_waveforms(targets, estimates, tau))
 
     def loss(self, batch: Batch, progress: float) -> Tensor:
-        return self.attempt(batch).loss
+        return self.separation(batch).loss

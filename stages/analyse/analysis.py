@@ -1,4 +1,4 @@
-"""The stored analysis of a split's recordings: a Parquet row for each stretch."""
+"""The stored analysis of a split's recordings: a Parquet row for each cut."""
 
 import hashlib
 from collections.abc import Collection, Sequence

@@ -1,7 +1,7 @@
-"""The moments of long recordings that may explain their tags.
+"""Candidates: the salient peaks of long recordings that may explain their tags.
 
 In an hour every common sound occurs, so a tag rules out little, and a class could as well learn the voices that pass
-by. What sets its own calls apart is that their likes, in other recordings, come with the same tag.
+by. What sets its own calls apart is that their nearest neighbours in other recordings have the same tag.
 """
 
 from collections import defaultdict
@@ -17,7 +17,7 @@ from stages.analyse.descriptors import standardised
 from stages.analyse.features import AnalysedCut
 
 NEIGHBOURS, MOST_COMPARED, COMPARED_AT_ONCE = 6, 20_000, 512
-# What is heard all the time is more likely the site than the tag, unless its likes say otherwise.
+# What is heard all the time is more likely the site than the tag, unless its neighbours say otherwise.
 ORDINARY_ODDS = 0.6
 
 
@@ -31,7 +31,7 @@ class Candidate(NamedTuple):
 def find_candidates(
     cuts: Sequence[AnalysedCut], classes: Sequence[str], cell_samples: int
 ) -> dict[tuple[int, int], list[Candidate]]:
-    """For each stretch of a long recording, unless event times leave nothing to search for."""
+    """For each cut of a long recording, unless event times leave nothing to search for."""
     salient_peaks = [(cut, salient_peak) for cut in cuts for salient_peak in cut.salient_peaks]
     if not any(cut.tags for cut, _ in salient_peaks):
         return {}

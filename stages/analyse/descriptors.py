@@ -1,4 +1,4 @@
-"""A few numbers for what stands out in a window, by which like is found with like before any network is trained."""
+"""Hand-made features of what rises above the noise, by which similar sounds are found before any network is trained."""
 
 from math import sqrt
 
@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from sepmodels.dsp.floor import excess, gate
 
-# Times are coarse, in cells of so many frames. A descriptor is of so many cells.
+# A cell is this many frames, pooled. A descriptor covers this many cells.
 CELL_FRAMES, DESCRIBED_CELLS = 8, 16
 SPECTRUM_BANDS, SPECTRUM_WEIGHT, STEPS_PER_OCTAVE = 16, 0.6, 1.3
 

@@ -14,7 +14,7 @@ from torch.nn import functional as F
 from sepmodels.dsp.floor import smoothed
 
 MERGED_BANDS, SMOOTHED_CELLS = 4, 3
-# A stretch is compared with so many on either side, to follow the weather. Fewer in all say nothing of what is usual.
+# A cut is compared with so many on either side, to follow the weather. Fewer in all say nothing of what is usual.
 NEIGHBOURS, FEWEST_CUTS = 4, 5
 MARGIN = np.log(2.0)
 
@@ -26,7 +26,7 @@ def outline(cells: Tensor) -> NDArray[np.float16]:
 
 
 def novelties(outlines: Sequence[NDArray[np.float16]]) -> list[NDArray[np.float32] | None]:
-    """For each stretch of one recording, (cell,): how far it exceeds the peaks of most stretches nearby, or else 0."""
+    """For each cut of one recording, (cell,): how far it exceeds the peaks of most cuts nearby, or else 0."""
     if len(outlines) < FEWEST_CUTS:
         return [None] * len(outlines)
     peaks = np.array([each.max(axis=1, keepdims=True) for each in outlines], np.float32)

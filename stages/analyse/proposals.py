@@ -1,4 +1,4 @@
-"""The sounds that stand out from a stretch's noise, of whatever class."""
+"""Event proposals: the sounds that rise above a cut's noise floor, of whatever class."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from torch.nn import functional as F
 from stages.analyse.descriptors import CELL_FRAMES, DESCRIBED_CELLS, describe
 
 MOST_PROPOSALS, LONGEST_CELLS = 6, 24
-# Above the stretch's median salience. An event lasts while it keeps a share of its peak, but for gaps of two cells.
+# Above the cut's median salience. An event lasts while it keeps a share of its peak, but for gaps of two cells.
 LEAST_SALIENCE, LASTING_SHARE, BRIDGE_CELLS = 0.02, 0.15, 3
 
 

@@ -16,7 +16,7 @@ from sepmodels.dsp.bands import Bands
 from stages.analyse.features import AnalysedCut
 
 MOST_COMPARED = 1_000
-# Event times that cover this much of a stretch say no more than a tag.
+# Event times that cover this much of a cut say no more than a tag.
 FILLED_SHARE = 0.8
 # Floors differ by this much anyway, and the pitch of one species by so many bands.
 MARGIN_DB, PITCH_BANDS = 3.0, 5
@@ -65,7 +65,7 @@ def _measured_shares(cuts: Sequence[AnalysedCut], label: str) -> NDArray[np.floa
 
 
 def _floors_db(cuts: Sequence[AnalysedCut]) -> NDArray[np.float64]:
-    """(stretch, band), against each one's median."""
+    """(cut, band), against each one's median."""
     floors = DB_PER_LOG * np.log([each.floor[:, 0].numpy() for each in cuts[:: -(-len(cuts) // MOST_COMPARED)]])
     return np.asarray(floors - np.median(floors, axis=1, keepdims=True))
 
@@ -80,6 +80,6 @@ def _is_featureless(cuts: Sequence[AnalysedCut]) -> bool:
 
 
 def _covered_share(cut: AnalysedCut, label: str) -> float:
-    """Of the stretch, in which the labels allow the class."""
+    """Of the cut, in which the labels allow the class."""
     covered = sum(offset - onset for own, onset, offset in cut.events if own == label)
     return 1.0 if label in cut.tags else covered / cut.samples

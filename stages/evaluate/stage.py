@@ -86,7 +86,7 @@ def evaluate(
 
 
 def _in_words(figures: dict[str, Any]) -> str:
-    gain = f", and separation gains {figures['si_sdri_mean']:.1f} dB" if figures["transplants"] else ""
+    gain = f", and separation gains {figures['si_sdri_mean']:.1f} dB" if "si_sdri_mean" in figures else ""
     return f"{figures['right']} of {figures['labelled']} labels are found, in {figures['written']} stems{gain}"
 
 

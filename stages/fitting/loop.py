@@ -19,7 +19,7 @@ from torch.utils.data import DataLoader, Dataset
 
 from sepmodels.base.errors import WeaksepError
 from sepmodels.base.threads import fit_threads_to_load, share_cores
-from sepmodels.objectives.parts.contract import MODEL, Objective, Side
+from sepmodels.objectives.parts.contract import MODEL, Objective, OptimizerGroup
 from stages.fitting.checkpoints import (
     read_checkpoint,
     remove_other_buffers,
@@ -98,7 +98,8 @@ class Loop(lightning.LightningModule):
         self.objective, self.model = task.objective, task.model
         self.task, self.options, self.tracker, self.advance = task, options, tracker, advance
         self.automatic_optimization = False
-        self._checkpoint, self._seed, self._sides, self._rate = checkpoint, seed, task.objective.sides(), 0.0
+        self._checkpoint, self._seed, self._rate = checkpoint, seed, 0.0
+        self._groups = task.objective.optimizer_groups()
         self._saved = read_checkpoint(checkpoint)
         self.history = History(**self._saved["history"]) if self._saved else History()
         if self._saved:
@@ -152,12 +153,12 @@ class Loop(lightning.LightningModule):
         """One for each side. NMF has none."""
         options = self.options
         return [
-            torch.optim.LBFGS(side.parameters, max_iter=options.lbfgs_iterations, line_search_fn="strong_wolfe")
+            torch.optim.LBFGS(group.parameters, max_iter=options.lbfgs_iterations, line_search_fn="strong_wolfe")
             if options.optimizer == "lbfgs"
             else (Muon if options.optimizer == "muon" else torch.optim.AdamW)(
-                side.parameters, weight_decay=options.weight_decay, fused=self.trainer.precision != "16-mixed"
+                group.parameters, weight_decay=options.weight_decay, fused=self.trainer.precision != "16-mixed"
             )
-            for side in self._sides.values()
+            for group in self._groups.values()
         ] or None
 
     def training_step(self, batch: Any, _: int) -> None:
@@ -181,7 +182,7 @@ class Loop(lightning.LightningModule):
 
     def _update(self, batch: Any, share: float) -> None:
         wrapped = self.optimizers()
-        optimizers = dict(zip(self._sides, wrapped if isinstance(wrapped, list) else [wrapped], strict=False))
+        optimizers = dict(zip(self._groups, wrapped if isinstance(wrapped, list) else [wrapped], strict=False))
         if self.options.optimizer == "lbfgs" and optimizers:
             self._lbfgs_step(optimizers[MODEL], batch, share)
         else:
@@ -191,10 +192,10 @@ class Loop(lightning.LightningModule):
             for name, loss in self.objective.updates(batch, share):
                 self._record(name, loss)
                 if name in optimizers:
-                    self._gradient_step(optimizers[name], self._sides[name], loss)
+                    self._gradient_step(optimizers[name], self._groups[name], loss)
 
-    def _gradient_step(self, optimizer: LightningOptimizer, side: Side, loss: Tensor) -> None:
-        optimizer.param_groups[0]["lr"] = self._rate * side.rate_share
+    def _gradient_step(self, optimizer: LightningOptimizer, group: OptimizerGroup, loss: Tensor) -> None:
+        optimizer.param_groups[0]["lr"] = self._rate * group.rate_share
         optimizer.zero_grad()
         with torch.autocast(self.device.type, enabled=False):
             self.manual_backward(loss)
@@ -244,8 +245,8 @@ class Loop(lightning.LightningModule):
         self.trainer.should_stop = history.finished
         self._idle_since = time.monotonic()
 
-    def _record(self, side: str, loss: Tensor) -> None:
-        self._unread_losses.append((self.history.step, side, snapshot(loss)))
+    def _record(self, group: str, loss: Tensor) -> None:
+        self._unread_losses.append((self.history.step, group, snapshot(loss)))
 
     def _read_scalars(self) -> None:
         """Into the history. Losses are means over the processes, and figures are each process's own."""
@@ -255,15 +256,15 @@ class Loop(lightning.LightningModule):
         self._unread_losses, self._unread_figures = [], []
         means = self.trainer.strategy.reduce(torch.stack([loss.to(self.device) for *_, loss in losses]))
         values = iter(read_together([*means, *(figure for _, figure in figures)]))
-        for step, side, _ in losses:
-            history.recent_losses.setdefault(side, []).append(_finite(next(values), step))
+        for step, group, _ in losses:
+            history.recent_losses.setdefault(group, []).append(_finite(next(values), step))
         for name, _ in figures:
             history.recent_figures.setdefault(name, []).append(next(values))
 
     def _report(self, point: dict[str, float]) -> None:
         history = self.history
         point |= {
-            "loss" if side == MODEL else f"loss_{side}": fmean(each) for side, each in history.recent_losses.items()
+            "loss" if group == MODEL else f"loss_{group}": fmean(each) for group, each in history.recent_losses.items()
         }
         figures = {name: fmean(each) for name, each in history.recent_figures.items()}
         history.recent_losses.clear()

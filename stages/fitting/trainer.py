@@ -25,7 +25,7 @@ from stages.tracking.tracker import Tracker
 def _trainer(options: TrainingOptions, task: Task) -> lightning.Trainer:
     device, processes = choose_device(options), layout(options)
     per_node, nodes, launcher = processes
-    if options.optimizer == "lbfgs" or not task.objective.sides():
+    if options.optimizer == "lbfgs" or not task.objective.optimizer_groups():
         if launcher and per_node * nodes > 1:
             raise WeaksepError("L-BFGS and NMF train in one process. Run this stage without torchrun or srun.")
         per_node = 1

@@ -1,1 +1,1 @@
-"""Judge a separator on held-out recordings, without stems. Training and evaluation share this."""
+"""Score a separator on held-out recordings, without stems. Training and evaluation share this."""

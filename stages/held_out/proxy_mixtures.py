@@ -1,6 +1,6 @@
-"""A separation score that needs no stems.
+"""The proxy SI-SDRi: a separation score that needs no stems.
 
-The clearest calls of held-out recordings are cleaned by a fixed noise gate, and laid more faintly into held-out
+The clearest calls of held-out recordings are cleaned by a fixed noise gate, and mixed at a lower SNR into held-out
 recordings that lack their classes. What the gate got wrong then lies under the new noise, so the cleaned call can stand
 in for a true stem, and a model gains by removing noise.
 """
@@ -23,7 +23,7 @@ FEWEST_FRAMES, FOREGROUND_FRAMES, BACKGROUND_FRAMES = 16, 160, 512
 EVENTS_PER_CUT, FEWEST_SEARCHED, MOST_USES = 3, 12, 8
 # Of a call's power over the noise's. Anything fainter may be the noise itself; anything clearer is clear enough.
 FAINTEST, CLEAR = 0.1, 30.0
-# Later calls of a passage must reach this share of its first.
+# Later calls of a cut must reach this share of its first.
 LEAST_SHARE = 0.1
 LOWERED_DB, HIGHEST_DB, STATIONARY_DB = (3.0, 9.0), (0.0, 12.0), (-5.0, 5.0)
 OVERLAID_SHARE = 0.5
@@ -100,7 +100,7 @@ def proxy_mixtures(
                 _clearest_events(cut, label) if floor_share is None else [_stationary_event(cut, label, floor_share)]
             )
         ]
-        # Each use halves a call's worth, so the best are used most, and not alone.
+        # Each use halves a call's priority, so the best are used most, and not alone.
         turns = sorted(
             ((foreground.priority / 2**use, foreground) for foreground in foregrounds for use in range(MOST_USES)),
             key=lambda t: -t[0],
@@ -125,7 +125,7 @@ def mean_proxy_si_sdri(model: Splitter, cases: Sequence[ProxyMixture]) -> float:
 
 
 def scores_by_class(model: Splitter, cases: Sequence[ProxyMixture]) -> dict[str, ClassScore]:
-    """Each class on the cases in which it has least company, so that it gets no credit for another's sound."""
+    """Each class on the cases with the fewest other classes, so that it gets no credit for another's sound."""
     gains = {}
     for label in sorted({case.label for case in cases}):
         fewest = min(len(case.classes) for case in cases if case.label == label)
@@ -185,7 +185,7 @@ def _mix(
         level_db = rng.uniform(*STATIONARY_DB)
     else:
         sound = origin.foreground(foreground.start_frame, foreground.kept)
-        # Where the host is shorter than the call, the call's loudest part.
+        # Where the background is shorter than the call, the call's loudest part.
         sound = sound[np.clip(np.abs(sound).argmax() - samples // 2, 0, max(len(sound) - samples, 0)) :][:samples]
         level_db = min(10 * np.log10(foreground.prominence) - rng.uniform(*LOWERED_DB), rng.uniform(*HIGHEST_DB))
     own, others = (_frame_powers(_weighted(audio, weights), hop) for audio in (sound, under))
@@ -193,7 +193,7 @@ def _mix(
         return None
     slack = samples - len(sound)
     offset = int(np.clip((others.argmax() - own.argmax()) * hop, 0, slack) if overlaid else rng.integers(slack + 1))
-    # Between events a host may be silent, and then it has no noise to measure against.
+    # Between events a background may be silent, and then it has no noise to measure against.
     noise = max(float(np.median(others)), float(others.mean()) / CLEAR)
     reference = (
         np.pad(sound, (offset, slack - offset)) * float(10 ** (level_db / 10) * noise / _while_sounding(own)) ** 0.5
@@ -212,7 +212,7 @@ def _mix(
 def _background(
     foreground: Foreground, cuts: Sequence[ProfiledCut], overlaid: bool, rng: np.random.Generator
 ) -> tuple[ProfiledCut, int, int] | None:
-    """A passage, and the start and length of a window in it whose labels lack the call's classes."""
+    """A cut, and the start and length of a window in it whose labels lack the call's classes."""
     hop = foreground.cut.options.hop_samples
     free = [each for each in cuts if not each.tags & foreground.classes]
     for _ in range(BACKGROUND_TRIES if free else 0):

@@ -1,7 +1,7 @@
 """Calibrate presence on validation labels.
 
-A class often has two or three validation recordings, far too few for a threshold of its own. So one logistic curve is
-fitted to all classes' peak scores, and a class departs from it only as far as its own recordings insist.
+A class often has two or three validation recordings, far too few for a threshold of its own. So one Platt scaling is
+fitted to all classes' peak scores, and each class gets an offset that a prior shrinks towards 0.
 """
 
 from collections.abc import Sequence
@@ -17,13 +17,13 @@ from sepmodels.separators.class_wise.presence import Presence
 from stages.data.dataset.cuts import Cut
 from stages.held_out.selection import cut_activity, tag_matrix
 
-# What is expected before any label is seen: a score is a logit. The spreads say how firmly.
+# Standard deviations of Gaussian priors, which are centred on a score being a calibrated logit already.
 CENTRE_SPREAD, CLASS_SPREAD, LOG_SLOPE_SPREAD = 1.0, 0.5, 0.35
 # Under 1/2, which is best for the F-measure, and since a stem that is not written cannot be listened to.
 LEAST_CONFIDENCE = 1 / 3
 # At high rates frames are shorter, so that a bat's call spans several.
 FRAME_HOPS = 4
-EDGES, USUAL_EDGE = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0), 1.5
+HYSTERESES, USUAL_HYSTERESIS = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0), 1.5
 
 
 def calibrate_presence(model: Separator, cuts: Sequence[Cut]) -> Presence:
@@ -39,12 +39,12 @@ def calibrate_presence(model: Separator, cuts: Sequence[Cut]) -> Presence:
         for label, row, threshold in zip(classes, rows, presence.thresholds, strict=True)
         if any(span.label == label for span in cut.events)
     ]
-    edge = max(EDGES, key=lambda edge: _overlap(timed, edge)) if timed else USUAL_EDGE
-    return presence.model_copy(update={"edge": edge})
+    hysteresis = max(HYSTERESES, key=lambda hysteresis: _overlap(timed, hysteresis)) if timed else USUAL_HYSTERESIS
+    return presence.model_copy(update={"hysteresis": hysteresis})
 
 
 def fit_presence(peaks: NDArray[np.floating], present: NDArray[np.bool_], frame_seconds: float) -> Presence:
-    """Both (trial, class)."""
+    """Both (cut, class)."""
     signs = np.where(present, 1.0, -1.0)
 
     def cost(values: NDArray[np.float64]) -> float:
@@ -59,7 +59,7 @@ def fit_presence(peaks: NDArray[np.floating], present: NDArray[np.bool_], frame_
     return Presence(
         frame_seconds=frame_seconds,
         thresholds=thresholds,
-        edge=USUAL_EDGE,
+        hysteresis=USUAL_HYSTERESIS,
         slope=round(slope, 3),
         offset=round(offset, 3),
     )
@@ -73,7 +73,7 @@ def _frames_of(cut: Cut, label: str, frames: int, frame_samples: float) -> NDArr
     return inside
 
 
-def _overlap(timed: Sequence[tuple[NDArray[np.float32], NDArray[np.bool_]]], edge: float) -> float:
+def _overlap(timed: Sequence[tuple[NDArray[np.float32], NDArray[np.bool_]]], hysteresis: float) -> float:
     """The F-measure over frames."""
-    spans = [inside[first:stop] for above, inside in timed for first, stop in peaking_runs(above, edge)]
+    spans = [inside[first:stop] for above, inside in timed for first, stop in peaking_runs(above, hysteresis)]
     return float(2 * sum(map(np.sum, spans)) / (sum(map(len, spans)) + sum(inside.sum() for _, inside in timed)))

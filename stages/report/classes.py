@@ -40,7 +40,7 @@ class ClassTable(NamedTuple):
         rows = [_row(self.names[label], each, verdicts[label]) for label, each in figures["per_class"].items()]
         total = _row("all classes", figures, {})
         # The classes that cannot be measured are often the poor ones.
-        if 0 < (measured := sum(bool(each["transplants"]) for each in figures["per_class"].values())) < len(rows):
+        if 0 < (measured := sum("si_sdri_mean" in each for each in figures["per_class"].values())) < len(rows):
             total["Noise removed"] += f", from only {measured} of the {len(rows)} classes"
         return [*rows, total]
 
@@ -67,7 +67,7 @@ class ClassTable(NamedTuple):
 
 
 def _row(name: str, figures: dict[str, Any], verdict: dict[str, Any]) -> dict[str, str]:
-    gain = f"about {round(figures['si_sdri_mean'])} dB" if figures["transplants"] else "not measured"
+    gain = f"about {round(figures['si_sdri_mean'])} dB" if "si_sdri_mean" in figures else "not measured"
     if interval := verdict.get("gain_interval"):
         gain += " ({} to {})".format(*map(round, interval))
     return {

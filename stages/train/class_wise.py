@@ -76,7 +76,7 @@ def train_class_wise(
         metric = ProxyMetric(separator, validation, most, seed, loaders.stationary)
     elif not unordered:
         metric = PairMetric(separator, validation, most, seed)
-    # A model with a background can be judged by its tags alone.
+    # A model with a background can be validated on its tags alone.
     validation_loss = (
         metric.loss if metric and entry.objective.selects_by_metric and (metric.has_cases or entry.background) else None
     )
@@ -120,6 +120,8 @@ def _scale_temperature(metric: ValidationMetric, tracker: Tracker) -> None:
     if not metric.has_cases:
         print(f"Masks stay uncalibrated: there are only {metric.cases}.")
         return
-    gain, sharpness = metric.sharpen(), metric.separator.spec.sharpness
-    tracker.log_metrics({"sharpness": sharpness, metric.name: gain})
-    print(f"Sharpness {sharpness} gains {gain:.2f} dB on {metric.cases}.")
+    gain, inverse_temperature = metric.scale_temperature(), metric.separator.spec.inverse_temperature
+    # Earlier releases logged it as `sharpness`.
+    factors = dict.fromkeys(("inverse_temperature", "sharpness"), inverse_temperature)
+    tracker.log_metrics(factors | dict.fromkeys(metric.names, gain))
+    print(f"An inverse temperature of {inverse_temperature} gains {gain:.2f} dB on {metric.cases}.")

@@ -42,9 +42,9 @@ def write_detections(path: Path, season: Season) -> None:
 def write_recordings(path: Path, season: Season) -> None:
     def rows() -> Iterator[Row]:
         for (file, _, _, _, site, start), result in season.results():
-            heard = (round(result.seconds, 3), len(result.events)) if result else (None, None)
+            counted = (round(result.seconds, 3), len(result.events)) if result else (None, None)
             problem = result.warning if result else season.problems[file]
-            yield file, site.name, start and start.moment, *heard, site.source, start and start.source, problem
+            yield file, site.name, start and start.moment, *counted, site.source, start and start.source, problem
 
     write_table(path, ("file", "site", "start", "seconds", "detections", "site_from", "time_from", "problem"), rows())
 

@@ -100,7 +100,7 @@ def _recorder(path: Path) -> str:
 
 
 def model_digest(model: AnyModel) -> str:
-    digest = hashlib.sha256(model.spec.model_dump_json(exclude_defaults=True).encode())
+    digest = hashlib.sha256(model.spec.model_dump_json(exclude_defaults=True, by_alias=True).encode())
     for weights in model.state_dict().values():
         digest.update(weights.cpu().contiguous().numpy().tobytes())
     return digest.hexdigest()

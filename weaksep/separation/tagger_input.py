@@ -1,4 +1,4 @@
-"""A file as detectors and query nets hear it: in mono at their rate, without a DC offset."""
+"""A file as the input of detectors and query nets: in mono at their rate, without a DC offset."""
 
 from collections.abc import Iterator
 from dataclasses import fields

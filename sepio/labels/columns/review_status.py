@@ -1,4 +1,4 @@
-"""The columns that say whether a row's label holds: a person's verdict, or a detector's confidence."""
+"""The columns that say whether a row's label holds: a reviewer's decision, or a detector's confidence."""
 
 import re
 from typing import Literal

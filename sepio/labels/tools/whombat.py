@@ -17,8 +17,8 @@ KEYS = ("species", "scientific name", "dwc scientific name", "common name", "cla
 UNTAGGED, UNSEEN = "(untagged)", "(not annotated)"
 
 Item = Mapping[str, Any]
-Span = tuple[float, float]
-Found = tuple[Item, Span | None, str]
+Interval = tuple[float, float]
+Found = tuple[Item, Interval | None, str]
 """The recording, the times, and the label."""
 
 
@@ -80,7 +80,7 @@ class _Collection:
         if not (annotated := self._data.get("clip_annotations")):
             yield from ((each, None, name) for each in self._recordings.values() for name in self._tags(each))
             return
-        seen: dict[str, list[Span]] = defaultdict(list)
+        seen: dict[str, list[Interval]] = defaultdict(list)
         for annotation in annotated:
             clip = self._clips[annotation["clip"]]
             recording, span = self._recordings[clip["recording"]], (float(clip["start_time"]), float(clip["end_time"]))
@@ -93,7 +93,7 @@ class _Collection:
             recording = self._recordings[uuid]
             yield from ((recording, gap, UNSEEN) for gap in _gaps(spans, float(recording["duration"])))
 
-    def _in_clip(self, clip: Item, recording: Item, span: Span) -> Iterator[Found]:
+    def _in_clip(self, clip: Item, recording: Item, span: Interval) -> Iterator[Found]:
         tags_of: dict[str, list[str]] = defaultdict(list)
         for uuid in clip.get("sound_events") or ():
             tags_of[self._annotations[uuid]["sound_event"]] += self._tags(self._annotations[uuid])
@@ -124,7 +124,7 @@ def _times(kind: str, coordinates: Any) -> list[float]:
     return list(map(float, coordinates if kind == "TimeInterval" else coordinates[::2]))
 
 
-def _gaps(spans: Iterable[Span], seconds: float) -> Iterator[Span]:
+def _gaps(spans: Iterable[Interval], seconds: float) -> Iterator[Interval]:
     reached = 0.0
     for start, end in [*sorted(spans), (seconds, seconds)]:
         # Lengths are rounded.
@@ -133,6 +133,6 @@ def _gaps(spans: Iterable[Span], seconds: float) -> Iterator[Span]:
         reached = max(reached, end)
 
 
-def _as_played(recording: Item, span: Span | None) -> list[str]:
+def _as_played(recording: Item, span: Interval | None) -> list[str]:
     """Its times are the animal's, and a time-expanded recording plays so much slower."""
     return [repr(time * float(recording.get("time_expansion") or 1)) for time in span] if span else ["", ""]

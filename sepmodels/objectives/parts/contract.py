@@ -17,7 +17,7 @@ AnyBatch = TypeVar("AnyBatch")
 MODEL = "model"
 
 
-class Side(NamedTuple):
+class OptimizerGroup(NamedTuple):
     """Weights with an optimiser of their own."""
 
     parameters: list[nn.Parameter]
@@ -34,12 +34,12 @@ class Objective(nn.Module, ABC, Generic[AnyBatch]):
     def loss(self, batch: AnyBatch, progress: float) -> Tensor:
         """`progress` runs from 0 to 1 over the training budget. In evaluation mode, the loss is deterministic."""
 
-    def sides(self) -> dict[str, Side]:
+    def optimizer_groups(self) -> dict[str, OptimizerGroup]:
         learned = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        return {MODEL: Side(learned)} if learned else {}
+        return {MODEL: OptimizerGroup(learned)} if learned else {}
 
     def updates(self, batch: AnyBatch, progress: float) -> Iterator[tuple[str, Tensor]]:
-        """One training step. The trainer updates each named side by its loss before it asks for the next."""
+        """One training step. The trainer updates each named group by its loss before it asks for the next."""
         yield MODEL, self.loss(batch, progress)
 
 
@@ -80,7 +80,7 @@ class SeparatorObjectiveOptions(ObjectiveTraits, ABC):
     """The only networks that it can train. Empty for any."""
     needs_background: ClassVar[bool] = False
     selects_by_metric: ClassVar[bool] = False
-    """Whether the loss says too little about separation to choose a checkpoint by."""
+    """Whether a validation metric chooses the checkpoint, since the loss says too little about separation."""
     needs_temperature_scaling: ClassVar[bool] = True
     """Whether its masks may come out too sharp or too soft, so that a factor on their logits is worth choosing."""
 

@@ -15,7 +15,7 @@ WAVEFORM_WIDTHS, SPECTRAL_WIDTHS = (128, 256, 256, 512), (64, 128, 128, 256)
 
 class DiscriminatorOptions(Options):
     kind: Literal["instance", "context"]
-    """`instance` judges one source at a time, and `context` all the sources of a mixture together."""
+    """`instance` scores one source at a time, and `context` all the sources of a mixture together."""
     domain: Domain
     """Whether it sees the sources' waveforms, their magnitudes or their masks."""
     replacements: int = Field(3, ge=0)

@@ -1,6 +1,6 @@
-"""Change what a separator hears of a mixture, and lead its masks back to the mixture as it was.
+"""Pitch-shift and equalise a separator's input, and map its masks back onto the unchanged mixture.
 
-The labels and a tagger's verdicts then need no change, and the tagger need not have met such sounds.
+The labels and a tagger's scores then need no change, and the tagger need not have met such sounds.
 """
 
 from typing import NamedTuple
@@ -41,12 +41,12 @@ def plain(mixture: Tensor, bands: Bands) -> SeparatorInput:
 
 
 def perturbed(mixture: Tensor, bands: Bands, options: PerturbationOptions) -> SeparatorInput:
-    """Each clip of (batch, freq, frame) gets a pitch and a colour of its own."""
+    """Each clip of (batch, freq, frame) gets a pitch shift and an EQ of its own."""
     clips, freqs, _ = mixture.shape
     bins, rows = (torch.arange(size, device=mixture.device) for size in (freqs, clips))
     factors = 2 ** ((2 * torch.rand(clips, 1, device=mixture.device) - 1) * options.pitch_semitones / 12)
     origins = (bins / factors).clamp_max(freqs - 1)
     below, above = (mixture[rows[:, None], each.long()] for each in (origins.floor(), origins.ceil()))
-    colours = random_equaliser(clips, freqs, AugmentOptions(gain_db=0, eq_db=options.eq_db), mixture)
-    shifted = below.lerp(above, origins.frac()[:, :, None]) * colours[:, :, None]
+    equalisers = random_equaliser(clips, freqs, AugmentOptions(gain_db=0, eq_db=options.eq_db), mixture)
+    shifted = below.lerp(above, origins.frac()[:, :, None]) * equalisers[:, :, None]
     return SeparatorInput(bands.magnitudes(shifted), bands.of_bin[(bins * factors).round().long().clamp_max(freqs - 1)])

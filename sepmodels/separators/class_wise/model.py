@@ -1,6 +1,6 @@
 """A class-wise separator: waveform in, a waveform per class out, around a mask network."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import ClassVar, Literal, Self
 
 import torch
@@ -8,7 +8,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from sepmodels.base.classes import BACKGROUND, Node
-from sepmodels.base.options import Options
+from sepmodels.base.options import RenamedOptions
 from sepmodels.dsp.bands import Bands
 from sepmodels.dsp.stft import Stft, StftOptions, level, power
 from sepmodels.separators.class_wise.networks import NetworkOptions
@@ -20,9 +20,10 @@ FORBIDDEN_LOGIT = -1e4
 AUDIBLE_MASK = 1e-3
 
 
-class SeparatorSpec(Options):
+class SeparatorSpec(RenamedOptions):
     """All that inference needs besides the weights."""
 
+    earlier_names: ClassVar[Mapping[str, str]] = {"sharpness": "inverse_temperature"}
     takes_queries: ClassVar[bool] = False
 
     kind: Literal["separator"] = "separator"
@@ -31,7 +32,8 @@ class SeparatorSpec(Options):
     rate_hz: int = Field(gt=0)
     classes: tuple[str, ...] = Field(min_length=1)
     clip_samples: int = Field(gt=0)
-    sharpness: float = Field(1.0, gt=0)
+    inverse_temperature: float = Field(1.0, gt=0, serialization_alias="sharpness")
+    """The factor on the masks' logits."""
     ordered: bool = True
     """If false, the classes are only numbered outputs, and any source may come out of any."""
     presence: Presence | None = None
@@ -95,7 +97,7 @@ class Separator(nn.Module):
         return self.bands.spread(self._calibrated(self.band_logits(self.bands.magnitudes(magnitudes))))
 
     def _calibrated(self, band_logits: Tensor, allowed: Tensor | None = None) -> Tensor:
-        logits = self.spec.sharpness * band_logits
+        logits = self.spec.inverse_temperature * band_logits
         return self.masks(logits if allowed is None else logits.where(allowed[:, :, None], FORBIDDEN_LOGIT))
 
     def masks(self, logits: Tensor) -> Tensor:

@@ -1,20 +1,25 @@
 """How a model's scores turn into decisions. A score is a logit, for a class at a moment."""
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from sepmodels.base.options import Options
+from sepmodels.base.options import RenamedOptions
 
 
-class Presence(Options):
-    """Calibrated on validation labels."""
+class Presence(RenamedOptions):
+    """Platt scaling and hysteresis thresholding, calibrated on validation labels."""
+
+    earlier_names: ClassVar[Mapping[str, str]] = {"edge": "hysteresis"}
 
     frame_seconds: float = Field(gt=0)
     """The step at which scores are read."""
     thresholds: tuple[float, ...]
     """For each class but the background: an event must peak above this score."""
-    edge: float = Field(ge=0)
+    hysteresis: float = Field(ge=0, serialization_alias="edge")
     """An event lasts while its score is no further than this below the threshold."""
     slope: float = Field(gt=0)
     offset: float

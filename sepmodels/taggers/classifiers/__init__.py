@@ -1,1 +1,1 @@
-"""The classifiers that judge estimates for the critic (Pishdadian 2020)."""
+"""The classifiers that score estimates for the critic (Pishdadian 2020)."""

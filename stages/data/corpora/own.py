@@ -82,7 +82,7 @@ class OwnRecordings(Corpus, LabelOptions):
         from stages.data.corpora.folds import hold_out_fold
         from stages.data.corpora.inspection import inspect
         from stages.data.corpora.own_splits import by_source, split_recordings, without_held_out
-        from stages.data.corpora.unknown_stretches import without_unknown
+        from stages.data.corpora.unknown_intervals import without_unknown
         from stages.data.corpora.unlabelled import choose_unlabelled
 
         paths = self.inputs()

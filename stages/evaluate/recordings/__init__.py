@@ -1,1 +1,1 @@
-"""Where there are no stems: judge a class-wise separator on whole recordings, by their labels."""
+"""Where there are no stems: score a class-wise separator on whole recordings, by their labels."""

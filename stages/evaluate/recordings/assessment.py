@@ -1,4 +1,4 @@
-"""Whether a class is found, and whether it comes out clean. Both are judged by intervals, and not by a few counts."""
+"""Whether a class is found, and whether it comes out clean. Both follow from confidence intervals."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -39,7 +39,7 @@ class Counts(NamedTuple):
     def of(cls, outcomes: Sequence[Outcome], classes: Iterable[str]) -> Self:
         cells = [(label in each.labelled, label in each.written) for label in classes for each in outcomes]
         labelled = sum(tagged for tagged, _ in cells)
-        return cls(labelled, len(cells) - labelled, sum(heard for _, heard in cells), sum(map(all, cells)))
+        return cls(labelled, len(cells) - labelled, sum(detected for _, detected in cells), sum(map(all, cells)))
 
     def figures(self) -> dict[str, float]:
         """A share of nothing is left out."""
@@ -149,4 +149,5 @@ def confusions(outcomes: Sequence[Outcome]) -> list[tuple[str, str, int]]:
 
 def _separation(gains: Sequence[ClassScore]) -> dict[str, float]:
     mean = {"si_sdri_mean": round(float(np.mean([gain.db for gain in gains])), 2)} if gains else {}
-    return {"transplants": sum(gain.cases for gain in gains)} | mean
+    # The second name is that of earlier releases, whose scripts may read it.
+    return dict.fromkeys(("proxy_mixtures", "transplants"), sum(gain.cases for gain in gains)) | mean

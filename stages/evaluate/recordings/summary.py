@@ -42,7 +42,7 @@ def evaluate_recordings(
             predictions[split].append(predict(model, cut))
             advance(number / len(cuts), f"recording {number} of {len(cuts)}")
     stationary = find_stationary(clips["train"], model.spec.stft, stationary_classes)
-    cases = proxy_mixtures(clips["test"], options.transplants, seed, stationary)
+    cases = proxy_mixtures(clips["test"], options.proxy_mixtures, seed, stationary)
     gains = scores_by_class(model, cases)
 
     outcomes = {split: [prediction.outcome for prediction in own] for split, own in predictions.items()}

@@ -80,7 +80,7 @@ class ClassWiseEntry(Method):
     background: bool = False
     """One more output, for whatever nobody labelled. Not for `pit` or `adversarial_pit`."""
     calibrate: bool = True
-    """After training, use the validation labels to choose how sharp the masks are, and the thresholds above which a
+    """After training, use the validation labels to choose the masks' temperature, and the thresholds above which a
     class counts as present. Outputs in any order are not calibrated."""
 
     @model_validator(mode="after")

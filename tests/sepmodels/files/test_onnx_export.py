@@ -54,7 +54,9 @@ def whistles(batch, samples):
 )
 def test_onnxruntime_gives_the_same_masks_at_any_length(network, tmp_path):
     torch.manual_seed(0)
-    spec = SeparatorSpec(network=network, stft={}, rate_hz=16000, classes=("a", "b"), clip_samples=8000, sharpness=0.7)
+    spec = SeparatorSpec(
+        network=network, stft={}, rate_hz=16000, classes=("a", "b"), clip_samples=8000, inverse_temperature=0.7
+    )
     export_onnx(separator := spec.build().eval(), tmp_path / "model.onnx")
     assert_same_masks(separator, tmp_path / "model.onnx", swelling_noise(1, 8000), swelling_noise(3, 21000))
 

@@ -13,7 +13,7 @@ from tests.support.sounds import noise, tone
 from weaksep.separation.batch import separate_files
 from weaksep.separation.request import Request
 
-PRESENCE = Presence(frame_seconds=0.05, thresholds=[2], edge=3, slope=1, offset=0)
+PRESENCE = Presence(frame_seconds=0.05, thresholds=[2], hysteresis=3, slope=1, offset=0)
 
 
 def spotter():

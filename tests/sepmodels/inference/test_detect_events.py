@@ -17,7 +17,7 @@ def restless_spotter(audio, rate):
     scores = measure_activity(model, [audio], rate).scores()[:2]
     spread, thresholds = float(np.ptp(np.quantile(scores[0], [0.6, 0.9]))), np.quantile(scores, 0.9, axis=1) + 1e-5
     model.calibrate(
-        presence=Presence(frame_seconds=0.05, thresholds=thresholds, edge=spread / 3, slope=1 / spread, offset=0)
+        presence=Presence(frame_seconds=0.05, thresholds=thresholds, hysteresis=spread / 3, slope=1 / spread, offset=0)
     )
     return model
 
@@ -30,7 +30,8 @@ def test_scores_alone_give_the_events_of_separating_and_make_no_masks(rate, monk
     model = restless_spotter(audio, rate)
     meter, presence = measure_activity(model, [audio], rate), model.spec.presence
     at_once = [
-        peaking_runs(row - at, presence.edge) for row, at in zip(meter.scores(), presence.thresholds, strict=False)
+        peaking_runs(row - at, presence.hysteresis)
+        for row, at in zip(meter.scores(), presence.thresholds, strict=False)
     ]
 
     monkeypatch.delattr(type(model.network.members[0]), "mask_logits")

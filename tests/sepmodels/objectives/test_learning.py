@@ -37,7 +37,8 @@ def scenes(count=8, share=0.6):
 
 def train(objective, steps, with_stems=False, rate=0.02, only=None):
     optimizers = {
-        name: torch.optim.Adam(side.parameters, rate * side.rate_share) for name, side in objective.sides().items()
+        name: torch.optim.Adam(group.parameters, rate * group.rate_share)
+        for name, group in objective.optimizer_groups().items()
     }
     for step in range(steps):
         batch = scenes()
@@ -108,7 +109,7 @@ def test_a_discriminator_learns_to_score_sources_above_estimates():
     separator = SeparatorSpec(network=BLSTM, clip_samples=SAMPLES, ordered=False, **FRONT_END).build()
     objective = AdversarialPitOptions(sources=3, discriminators=discriminators).build(separator, PRIORS, None)
     train(objective, 20, with_stems=True, rate=0.005, only=DISCRIMINATORS)
-    mixture, real, estimates = objective.view(objective.attempt(scenes(share=1)), "stft")
+    mixture, real, estimates = objective.view(objective.separation(scenes(share=1)), "stft")
     (discriminator,) = objective.discriminators
     assert discriminator(real, mixture).mean() > discriminator(estimates, mixture).mean() + 0.5
 

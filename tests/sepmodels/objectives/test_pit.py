@@ -99,13 +99,13 @@ def test_a_matched_weight_makes_both_losses_pull_equally_hard(separator, batch):
 
 def test_each_domain_finds_its_own_permutation(separator, batch):
     objective = adversarial(separator)
-    attempt = objective.attempt(batch)
-    ideal = objective.view(attempt, "mask").real
+    separation = objective.separation(batch)
+    ideal = objective.view(separation, "mask").real
     # The masks are ideal but out of order, whatever the waveforms say.
-    view = objective.view(attempt._replace(masks=ideal[:, [2, 0, 1]]), "mask")
+    view = objective.view(separation._replace(masks=ideal[:, [2, 0, 1]]), "mask")
     assert torch.equal(view.estimates, ideal)
-    spectra = objective.view(attempt._replace(masks=ideal[:, [1, 2, 0]]), "stft").estimates
-    assert torch.equal(spectra, objective.view(attempt._replace(masks=ideal), "stft").estimates)
+    spectra = objective.view(separation._replace(masks=ideal[:, [1, 2, 0]]), "stft").estimates
+    assert torch.equal(spectra, objective.view(separation._replace(masks=ideal), "stft").estimates)
 
 
 def test_si_snr_as_defined():

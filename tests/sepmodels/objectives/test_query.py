@@ -65,7 +65,7 @@ def test_in_clip_anchors_are_mixed_with_their_partners_and_not_with_each_other()
 def test_it_learns_to_extract_the_sound_that_is_asked_for():
     separator = make_query_separator("one_hot", {**SMALL_COMPACT, "widths": (8, 8, 8, 8), "bands": 32})
     objective = Query(QueryOptions(condition="one_hot"), separator).train()
-    optimizer = torch.optim.Adam(objective.sides()["model"].parameters, 0.02)
+    optimizer = torch.optim.Adam(objective.optimizer_groups()["model"].parameters, 0.02)
 
     def tones():
         hz = torch.tensor([[200.0], [1000.0], [4000.0]]) * (1 + 0.1 * torch.rand(3, 1))

@@ -34,8 +34,8 @@ def test_a_calibrated_model_times_held_out_calls(tmp_path):
     model.calibrate(presence=calibrate_presence(model, cuts))
     for cut in cuts:
         events = cut_activity(model, cut).events()
-        heard = {label: event[:2] for label, own in zip(model.spec.classes, events, strict=False) for event in own}
-        assert heard == {
+        detected = {label: event[:2] for label, own in zip(model.spec.classes, events, strict=False) for event in own}
+        assert detected == {
             label: pytest.approx((first / RATE, stop / RATE), abs=0.16) for label, first, stop in cut.events
         }
 

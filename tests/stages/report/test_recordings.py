@@ -40,7 +40,7 @@ def run(tmp_path_factory):
             rows.append((f"{name}-{split}.wav", tags, split))
     with (root / "tags.csv").open("w", newline="") as file:
         csv.writer(file).writerows(rows)
-    settings = [f"audio={{rate_hz: {RATE}, clip_seconds: 1}}", "evaluate={pairs: 4, transplants: 9, examples: 5}"]
+    settings = [f"audio={{rate_hz: {RATE}, clip_seconds: 1}}", "evaluate={pairs: 4, proxy_mixtures: 9, examples: 5}"]
     workspace = initialise(
         root / "run", None, settings, {"audio": str(root / "audio"), "labels": str(root / "tags.csv")}
     )
@@ -59,6 +59,7 @@ def test_the_metrics_lead_with_precision_recall_and_separation(run):
     shares = {label: (each.get("precision"), each.get("recall")) for label, each in figures.items()}
     assert shares == {HOSTILE: (None, None), "frog": (1, 0.8), "owl": (0.8, 1), "wren": (None, 0)}
     assert figures["owl"]["si_sdri_mean"] > 10 > 2 > figures["wren"]["si_sdri_mean"]
+    assert figures["owl"]["proxy_mixtures"] == figures["owl"]["transplants"] == 3, "under its released name too"
     logged = headline_metrics(read_summaries(workspace, [name]))
     assert (logged[f"recordings.precision/{name}"], logged[f"recordings.recall/{name}"]) == (0.889, 0.667)
     assert f"pairs.si_sdri_mean/{name}" in logged
@@ -133,7 +134,7 @@ def test_figures_are_said_to_flatter_unless_whole_sources_are_held_out(files, si
         write(tmp_path / "audio" / f"{number}.wav", recording(5, {"owl": 1}, seed=number), RATE)
         rows.append(f"{number}.wav,owl,site{number % sites}")
     (tmp_path / "tags.csv").write_text("\n".join(rows))
-    settings = [f"audio={{rate_hz: {RATE}, clip_seconds: 1}}", "evaluate={pairs: 1, transplants: 2, examples: 0}"]
+    settings = [f"audio={{rate_hz: {RATE}, clip_seconds: 1}}", "evaluate={pairs: 1, proxy_mixtures: 2, examples: 0}"]
     corpus = {"audio": str(tmp_path / "audio"), "labels": str(tmp_path / "tags.csv")}
     workspace = initialise(tmp_path / "run", None, settings, corpus)
     (name,) = read_yaml(workspace.params)["separators"]

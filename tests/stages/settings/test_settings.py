@@ -88,3 +88,10 @@ def test_detectors_stay_balanced_unless_told_otherwise():
     detector = "taggers.panns={learns_from: clip_labels, network: {name: cnn6}, training: {max_steps: 5}}"
     assert settings_with(detector).tagger("panns").training.balanced
     assert not settings_with(detector, "training.balanced=false").tagger("panns").training.balanced
+
+
+def test_a_renamed_setting_works_under_its_earlier_name():
+    assert settings_with("evaluate.transplants=7") == settings_with("evaluate.proxy_mixtures=7")
+    assert settings_with("evaluate.transplants=7").evaluate.proxy_mixtures == 7
+    with pytest.raises(WeaksepError, match="evaluate: transplants is the earlier name of proxy_mixtures; set only one"):
+        settings_with("evaluate.transplants=7", "evaluate.proxy_mixtures=8")

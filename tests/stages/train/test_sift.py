@@ -175,7 +175,7 @@ def test_evaluation_takes_the_user_s_word_on_which_classes_never_stop(tmp_path):
     run_stages(workspace, "ingest", "synthesize")
     save_model(tuned_separator({"hum": 1600, "wren": 2400}), workspace.model("sift"))
     for given in ("null", "[hum]", "[]"):
-        change(workspace, f"separators.sift.objective.steady_classes={given}", "evaluate={pairs: 1, transplants: 4}")
+        change(workspace, f"separators.sift.objective.steady_classes={given}", "evaluate={pairs: 1, proxy_mixtures: 4}")
         run_stages(workspace, "evaluate@sift")
         gains[given] = read_json(workspace.metrics("evaluate", "sift"))["recordings"]["per_class"]["hum"]
     assert "si_sdri_mean" not in gains["[]"], "nothing stands out in the hum's recordings"

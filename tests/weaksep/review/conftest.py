@@ -12,7 +12,7 @@ from tests.support.pipelines import run_stages
 from tests.support.sounds import tone, write
 from weaksep.new_workspace import initialise
 
-SMALL = [f"audio={{rate_hz: {RATE}, clip_seconds: 1}}", "evaluate={pairs: 2, transplants: 6, examples: 1}"]
+SMALL = [f"audio={{rate_hz: {RATE}, clip_seconds: 1}}", "evaluate={pairs: 2, proxy_mixtures: 6, examples: 1}"]
 
 
 def with_trill(audio, onset):

@@ -7,7 +7,7 @@ from stages.data.corpora.base import Recording
 from stages.data.corpora.inspection import Inspected
 from stages.data.corpora.survey import Survey
 
-Span = tuple[float, float]
+Interval = tuple[float, float]
 
 
 def without_unknown(
@@ -21,7 +21,7 @@ def without_unknown(
     return kept
 
 
-def _known_parts(recording: Recording, unknown: Sequence[Span], clip_seconds: float) -> list[Recording]:
+def _known_parts(recording: Recording, unknown: Sequence[Interval], clip_seconds: float) -> list[Recording]:
     events = [(onset, offset) for _, onset, offset in recording.labels if onset is not None and offset is not None]
     # A tag's sound may lie anywhere, also in an unknown stretch.
     if not unknown or len(events) < len(recording.labels):
@@ -39,7 +39,7 @@ def _known_parts(recording: Recording, unknown: Sequence[Span], clip_seconds: fl
     ]
 
 
-def _outside(spans: Iterable[Span], within: Span) -> Iterator[Span]:
+def _outside(spans: Iterable[Interval], within: Interval) -> Iterator[Interval]:
     reached, end = within
     for start, stop in sorted(span for span in spans if span[0] < end and span[1] > reached):
         if start > reached:
