@@ -22,6 +22,8 @@ FOLDER = "analysis"
 # As many as the default network has.
 BANDS = 128
 MADE_FROM = b"weaksep.made_from"
+# A file with other columns is passed over, as one of other audio is.
+COLUMNS_VERSION = 2
 
 
 def write_analysis(outputs: Path, path: Path, extractor: FeatureExtractor, cuts: Sequence[AnalysedCut]) -> None:
@@ -71,4 +73,4 @@ def find_stationary(training: Clips, stft: StftOptions, given: Collection[str] |
 def _made_from(outputs: Path, extractor: FeatureExtractor) -> bytes:
     with (outputs / "audio" / MANIFEST).open("rb") as manifest:
         digest = hashlib.file_digest(manifest, "sha256").hexdigest()
-    return f"{digest} {extractor.options.model_dump_json()} {extractor.bands.count} bands".encode()
+    return f"{COLUMNS_VERSION} {digest} {extractor.options.model_dump_json()} {extractor.bands.count} bands".encode()

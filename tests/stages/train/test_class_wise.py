@@ -13,6 +13,8 @@ from stages.fitting.clip_batches import ClipBatches, Examples
 from stages.settings.training import TrainingOptions
 from stages.tracking.mlflow_store import connect
 from tests.support.pipelines import change, run_stages
+from tests.support.seasons import season
+from weaksep.new_workspace import initialise
 
 
 def last_run(workspace, name):
@@ -29,6 +31,21 @@ def test_weak_objectives_train_without_stems(labels, workspace):
     for name in ("critic", "remix"):
         assert load_model(workspace.model(name), Separator)(torch.randn(1, 1, 999)).isfinite().all()
         assert last_run(workspace, f"train@{name}").data.metrics["steps"] == 3
+
+
+def test_the_temperature_and_its_score_are_logged_under_their_released_names_too(tmp_path):
+    method = [f"separators.sift.{each}" for each in ("network={name: compact}", "objective={name: remix}")]
+    settings = [
+        "audio={rate_hz: 8000, clip_seconds: 1}",
+        "training.max_steps=1",
+        "training.validation_clips=4",
+        *method,
+    ]
+    workspace = initialise(tmp_path / "project", None, settings, season(tmp_path, [("owl",), ("wren",)], 24, 2))
+    run_stages(workspace, "ingest", "synthesize", "train@sift")
+    logged, spec = last_run(workspace, "train@sift").data.metrics, load_model(workspace.model("sift"), Separator).spec
+    assert logged["sharpness"] == logged["inverse_temperature"] == spec.inverse_temperature
+    assert logged["validation_transplant_si_sdri"] == logged["validation_proxy_si_sdri"]
 
 
 def test_the_model_does_not_depend_on_the_loader_workers(workspace):
