@@ -48,12 +48,29 @@ def read_answers(path: Path) -> list[Answer]:
 
 
 def standing(answers: Iterable[Answer]) -> list[Answer]:
-    """Without those that a later answer on the same event and class replaces."""
-    kept: dict[tuple[str, str], list[Answer]] = {}
-    for answer in answers:
-        own = kept.get(key := (answer.file, class_key(answer.label)), [])
-        kept[key] = [*(each for each in own if not each.meets(answer.onset_seconds, answer.offset_seconds)), answer]
-    return [answer for own in kept.values() for answer in own]
+    """What later answers on the same class leave of each, in the order in which they were given."""
+    kept: dict[tuple[str, str], list[tuple[int, Answer]]] = {}
+    for number, later in enumerate(answers):
+        own = kept.setdefault((later.file, class_key(later.label)), [])
+        _, onset, offset, *_ = later
+        for touched in [each for each in own if each[1].onset_seconds < offset and each[1].offset_seconds > onset]:
+            own.remove(touched)
+            own += [(touched[0], piece) for piece in _left_of(touched[1], later)]
+        own.append((number, later))
+    return [answer for _, answer in sorted(each for own in kept.values() for each in own)]
+
+
+def _left_of(earlier: Answer, later: Answer) -> list[Answer]:
+    """A later answer replaces one that it mostly covers, and overrules a longer one only where they overlap."""
+    if later.reply == "unsure" and earlier.reply != "unsure":
+        return [earlier]
+    shared = min(earlier.offset_seconds, later.offset_seconds) - max(earlier.onset_seconds, later.onset_seconds)
+    if shared >= SAME_SHARE * (earlier.offset_seconds - earlier.onset_seconds):
+        return []
+    if earlier.reply in (later.reply, "unsure"):
+        return [earlier]
+    pieces = earlier._replace(offset_seconds=later.onset_seconds), earlier._replace(onset_seconds=later.offset_seconds)
+    return [piece for piece in pieces if piece.onset_seconds < piece.offset_seconds]
 
 
 def add_answers(path: Path, answers: Sequence[Answer]) -> None:

@@ -19,6 +19,8 @@ from stages.data.locations import resolve
 
 # Of a recording that is in the corpus only for its answers, so much is taken on either side, for its noise floor.
 CONTEXT_SECONDS = 15.0
+# A span that comes this near to both ends is the whole recording.
+EDGE_SECONDS = 0.05
 
 
 def answered_path(file: str, audio: Path, root: Path) -> Path:
@@ -86,10 +88,13 @@ def _excerpts(path: Path, file: str, sound: AudioInfo, answers: Sequence[Answer]
 
 
 def _amended(recording: Recording, answers: Sequence[Answer]) -> Recording:
-    """A tag stays as it is, since an answer on one span says nothing of the rest."""
+    """Only a no to the whole recording removes a tag, since an answer on one span says nothing of the rest."""
     labels = list(recording.labels)
+    first, last = recording.start_seconds + EDGE_SECONDS, recording.start_seconds + recording.seconds - EDGE_SECONDS
     for answer in answers:
         span = answer.onset_seconds, answer.offset_seconds
+        if answer.reply == "no" and span[0] <= first and span[1] >= last:
+            labels = [each for each in labels if each != Label(answer.label)]
         if Label(answer.label) in labels and all(
             each.onset_seconds is None for each in labels if each[0] == answer.label
         ):

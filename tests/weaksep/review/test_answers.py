@@ -2,7 +2,7 @@
 
 import pytest
 
-from sepio.labels.answers import Answer, read_answers
+from sepio.labels.answers import Answer, read_answers, standing
 from sepmodels.base.errors import WeaksepError
 from stages.data.dataset.answer_spans import read_answer_spans
 from tests.support.calls import RATE, recording
@@ -73,6 +73,25 @@ def test_answers_speak_for_their_span_and_class_and_leave_the_label_file_alone(t
         ("free1.wav", "owl", 4 * RATE, 5 * RATE, False),
     ]
     assert (trained_once.root.parent / "tags.csv").read_bytes() == tags
+
+
+@pytest.mark.parametrize(
+    ("later", "left"),
+    [
+        ((1, 8, "no"), [(1, 8, "no")]),
+        ((4, 5, "no"), [(0, 4, "yes"), (5, 9, "yes"), (4, 5, "no")]),
+        ((4, 5, "yes"), [(0, 9, "yes"), (4, 5, "yes")]),
+        ((0, 9, "unsure"), [(0, 9, "yes"), (0, 9, "unsure")]),
+    ],
+)
+def test_a_later_answer_takes_no_more_from_an_earlier_one_than_it_speaks_for(later, left):
+    given = [Answer("a.wav", onset, offset, "owl", said) for onset, offset, said in ((0, 9, "yes"), later)]
+    assert [(each.onset_seconds, each.offset_seconds, each.reply) for each in standing(given)] == left
+
+
+def test_the_page_goes_by_the_latest_answer_as_training_does():
+    given = [("a.wav", 8, 9, "owl", "yes"), ("a.wav", 1, 2, "background", "yes"), ("a.wav", 1, 2, "owl", "yes")]
+    assert Answered(Answer(*each) for each in given).on(Item("a.wav", 1, 2, "owl")).reply == "yes"
 
 
 def test_answers_on_the_output_of_detect_reach_the_next_run(trained, tmp_path):

@@ -1,6 +1,7 @@
 """The real server, and its page in a real browser."""
 
 import re
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -9,13 +10,16 @@ import pytest
 
 from sepio.labels.answers import ANSWERS_FILE, read_answers
 from sepmodels.files.model_file import read_spec
+from stages.data.dataset.reader import Clips
+from stages.data.dataset.recordings import stored_recordings
 from stages.runtime.workspace import Workspace
 from tests.support.browser import EAR, chromium, wait_to_hear
 from tests.support.calls import PITCHES, RATE, recording
-from tests.support.pipelines import shell
+from tests.support.pipelines import run_stages, shell
 from tests.support.servers import started, until
 from tests.support.sounds import write
 from tests.weaksep.review.conftest import SMALL, with_trill
+from weaksep.new_workspace import initialise
 
 MARKUP = "<img src=x onerror=hit()>"
 
@@ -120,6 +124,33 @@ def test_a_search_a_cyrillic_keyboard_groups_and_the_precision_on_a_phone(traine
         assert re.search(r"1\.00 \(0\.\d\d to 1\.00\)", frog.inner_text())
         assert frog.locator("caption").bounding_box()["height"] < 30
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_wrong_tag_is_removed_by_a_no_to_its_whole_recording(trained, tmp_path):
+    rows = ["file,tags,split"]
+    for split in ("train", "validation", "test"):
+        write(tmp_path / f"audio/{split}.wav", recording(5, {"owl": 2, "frog": 3}, len(rows)), RATE)
+        rows.append(f"{split}.wav,owl;frog,{split}")
+    write(tmp_path / "audio/wrong.wav", recording(12, {"frog": 9}, 9), RATE)
+    (tmp_path / "tags.csv").write_text("\n".join([*rows, "wrong.wav,owl;frog,train"]))
+    corpus = {"audio": str(tmp_path / "audio"), "labels": str(tmp_path / "tags.csv")}
+    workspace = initialise(tmp_path / "mistagged", None, SMALL, corpus)
+    shutil.copytree(trained.model("sift").parent, workspace.model("sift").parent)
+    run_stages(workspace, "ingest", "synthesize", "analyse", "evaluate@sift")
+
+    def tags():
+        run_stages(workspace, "ingest", "synthesize")
+        recordings = stored_recordings(Clips(workspace.outputs, "train", "frame_labels"))
+        return {each.file: each.labels()[0] for each in recordings}["wrong.wav"]
+
+    with reviewing(workspace) as page:
+        assert page.locator("#facts").inner_text().startswith("wrong.wav")
+        press(page, "n")
+        assert tags() == {"frog", "owl"}
+        press(page, "z")
+        press(page, "x")
+        assert page.get_by_role("button", name="Nowhere in this recording").is_hidden()
+    assert tags() == {"frog"}
 
 
 def test_the_server_is_for_its_own_page_and_recordings_alone(trained):
