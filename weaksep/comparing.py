@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from sepmodels.base.errors import WeaksepError
 from sepmodels.separators.class_wise.model import Separator
@@ -10,10 +11,11 @@ from stages.analyse.analysis import find_stationary
 from stages.data.dataset.manifests import MANIFEST
 from stages.data.dataset.reader import Clips
 from stages.evaluate.recordings.comparison import ALL_CLASSES, Difference, compare
+from stages.evaluate.recordings.summary import overlap_warning
 from stages.held_out.proxy_mixtures import proxy_mixtures
 from stages.held_out.selection import select_cuts
 from stages.report.classes import NO_TEST
-from stages.runtime.workspace import Workspace
+from stages.runtime.workspace import RECIPE_RUNS, Workspace
 from stages.settings.schema import load_settings
 from stages.tracking.provenance import PipelineRun
 from stages.tracking.tracker import track
@@ -27,19 +29,27 @@ FIGURES = {"f1": "Found (F1)", "si_sdri": "Noise removed, dB"}
 def compare_models(workspace: Workspace, first: str, second: str) -> None:
     if not (workspace.outputs / "audio" / MANIFEST).is_file():
         raise WeaksepError("This workspace has no test recordings yet. Make them with `weaksep run`.")
-    settings, models = load_settings(workspace.params), (_load(first), _load(second))
+    settings, paths = load_settings(workspace.params), (find_model(first), find_model(second))
+    models = _load(first, paths[0]), _load(second, paths[1])
     training, test = (Clips(workspace.outputs, split, "frame_labels") for split in ("train", "test"))
-    if not (trials := select_cuts(test, settings.evaluate.recordings)):
+    if not (cuts := select_cuts(test, settings.evaluate.recordings)):
         raise WeaksepError(NO_TEST)
     if not set(test.info.classes).intersection(*(model.spec.named_classes for model in models)):
         raise WeaksepError(f"{first} and {second} share none of this workspace's classes. See `weaksep models`.")
     stationary = find_stationary(training, settings.stft, None)
     cases = proxy_mixtures(test, settings.evaluate.proxy_mixtures, settings.seed, stationary)
-    rows = compare(models, trials, cases, settings.evaluate.bootstrap_resamples, settings.seed)
-    print_table(f"On {len(trials)} test recordings. A is {first}, and B is {second}.", [_cells(row) for row in rows])
+    rows = compare(models, cuts, cases, settings.evaluate.bootstrap_resamples, settings.seed)
+    print_table(f"On {len(cuts)} test recordings. A is {first}, and B is {second}.", [_cells(row) for row in rows])
+    if alone := sorted(set(models[0].spec.named_classes) ^ set(models[1].spec.named_classes)):
+        print(f"Left out, since only one of the models knows them: {', '.join(alone)}.")
+    for side, path in zip("AB", paths, strict=True):
+        if path.resolve().is_relative_to((workspace.home / RECIPE_RUNS / "cross-validation").resolve()):
+            print(f"{side}'s figures flatter: cross-validation trains on these test recordings too.")
+    if warning := overlap_warning(training, test):
+        print(warning)
 
     digests = {side: model_digest(model) for side, model in zip("AB", models, strict=True)}
-    compared = {"A": first, "B": second, "sha256": digests, "test_recordings": len(trials)}
+    compared = {"A": first, "B": second, "sha256": digests, "test_recordings": len(cuts)}
     run = PipelineRun(
         uuid.uuid4().hex, f"compare {first} with {second}", compared, {"mlflow.source.name": "weaksep compare"}
     )
@@ -48,8 +58,8 @@ def compare_models(workspace: Workspace, first: str, second: str) -> None:
     print(f"MLflow has this as '{run.title}'.")
 
 
-def _load(name: str) -> Separator:
-    if not (isinstance(model := load_on_best_device(find_model(name)), Separator) and model.spec.ordered):
+def _load(name: str, path: Path) -> Separator:
+    if not (isinstance(model := load_on_best_device(path), Separator) and model.spec.ordered):
         raise WeaksepError(f"{name} has no output for each class, so it cannot be compared. Give another model.")
     return model
 

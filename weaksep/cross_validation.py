@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from stages.data.dataset.records import DatasetInfo
-from stages.evaluate.recordings.assessment import Outcome, assess_classes
+from stages.evaluate.recordings.assessment import CROSS_VALIDATE, Outcome, assess_classes
 from stages.held_out.proxy_mixtures import ClassScore
 from stages.report.classes import LEGEND, ClassTable
 from stages.runtime.workspace import Workspace
@@ -34,7 +34,10 @@ def pooled(reviews: Sequence[dict[str, Any]], classes: Sequence[str]) -> dict[st
         by_file = [gain for each in own for gain in each.by_file]
         gains[label] = ClassScore(fmean(by_file), sum(each.cases for each in own), own[0].alone, by_file)
     overlap = next(filter(None, (review["overlap"] for review in reviews)), "")
-    return assess_classes(classes, tested, [], gains) | {"checked": {"test": len(tested)}, "overlap": overlap}
+    assessed = assess_classes(classes, tested, [], gains)
+    for verdict in assessed["verdicts"].values():
+        verdict["advice"] = verdict["advice"].replace(CROSS_VALIDATE, "")
+    return assessed | {"checked": {"test": len(tested)}, "overlap": overlap}
 
 
 def report_folds(workspace: Workspace, folds: Sequence[Path]) -> None:

@@ -86,8 +86,8 @@ def evaluate(
 
 
 def _in_words(figures: dict[str, Any]) -> str:
-    gain = f", and separation gains {figures['si_sdri_mean']:.1f} dB" if "si_sdri_mean" in figures else ""
-    return f"{figures['right']} of {figures['labelled']} labels are found, in {figures['written']} stems{gain}"
+    """Without the separation, which misleads apart from the caveats of the closing table."""
+    return f"{figures['right']} of {figures['labelled']} labels are found, in {figures['written']} stems"
 
 
 def _numbers(scores: dict[str, Any]) -> dict[str, float]:

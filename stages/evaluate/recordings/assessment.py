@@ -16,6 +16,11 @@ FAIR_SHARE, CLEAN_DB = 0.5, 3.0
 # With so many recordings, an interval that holds the mark means a middling class.
 ENOUGH_RECORDINGS = 10
 FEWEST_CONFUSIONS = 2
+CROSS_VALIDATE = ", or test on all of them with `weaksep cross-validate`"
+ONE_SOURCE = (
+    "All its tests come from one recording or site, which says little about others. "
+    f"Label recordings of it from elsewhere{CROSS_VALIDATE}."
+)
 
 
 class Outcome(NamedTuple):
@@ -63,8 +68,8 @@ def gain_interval(gain: ClassScore) -> tuple[float, float]:
     return float(gain.db - spread), float(gain.db + spread)
 
 
-def is_found(test: Counts, training: Counts) -> tuple[str, str]:
-    """The verdict, and why and what to do."""
+def is_found(test: Counts, training: Counts, one_source: bool = False) -> tuple[str, str]:
+    """The verdict, and why and what to do. Parts of `one_source` are not the separate tests that an interval needs."""
     recall, precision = share_interval(test.right, test.labelled), share_interval(test.right, test.written)
     wrong = test.written - test.right
     if share_interval(training.right, training.labelled)[1] < FAIR_SHARE and not test.right:
@@ -73,7 +78,7 @@ def is_found(test: Counts, training: Counts) -> tuple[str, str]:
             "Confirm some clear examples in `weaksep review`, check that it lies below half of audio.rate_hz, "
             "or train for longer (training.max_steps and training.max_minutes)."
         )
-    if recall[1] < FAIR_SHARE:
+    if recall[1] < FAIR_SHARE and not one_source:
         return NO, (
             f"It was found in {test.right} of its {test.labelled} test recordings. "
             "Label more recordings of it, from other places and days."
@@ -86,14 +91,13 @@ def is_found(test: Counts, training: Counts) -> tuple[str, str]:
         )
     if test.labelled and not test.unlabelled:
         return UNCLEAR, "It is in every test recording, so no false alarm could show. Add recordings without it."
+    if one_source and test.labelled > 1:
+        return UNCLEAR, ONE_SOURCE
     if min(recall[0], precision[0]) >= FAIR_SHARE:
         return YES, ""
     if test.labelled >= ENOUGH_RECORDINGS:
         return PARTLY, "It is often missed or mistaken. Answer in `weaksep review`, or label more recordings of it."
-    return UNCLEAR, (
-        f"It is in {test.labelled} of the test recordings. Label more recordings of it, or test on all of them "
-        "with `weaksep cross-validate`."
-    )
+    return UNCLEAR, f"It is in {test.labelled} of the test recordings. Label more recordings of it{CROSS_VALIDATE}."
 
 
 def is_clean(gain: ClassScore | None, found: str) -> tuple[str, str]:
@@ -119,7 +123,8 @@ def assess_classes(
     per_class, verdicts = {}, {}
     for label in classes:
         counts, gain = Counts.of(test, [label]), gains.get(label)
-        found, advice = is_found(counts, Counts.of(training, [label]))
+        one_source = len({each.source for each in test if label in each.labelled}) == 1
+        found, advice = is_found(counts, Counts.of(training, [label]), one_source)
         clean, more_advice = is_clean(gain, found)
         per_class[label] = counts.figures() | _separation([gain] if gain else [])
         verdicts[label] = {

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import stats
 
 from sepmodels.separators.class_wise.model import Separator
 from stages.data.dataset.cuts import Cut
@@ -37,18 +38,22 @@ def compare(
     outcomes = [[predict(model, cut).outcome for model in models] for cut in cuts]
     cases = [case for case in cases if case.classes.issubset(classes)]
     gains = list(zip(*(proxy_si_sdri(model, cases) for model in models), strict=True))
+    source_of = {cut.recording.file: pair[0].source for cut, pair in zip(cuts, outcomes, strict=True)}
     rng, rows = np.random.default_rng(seed), []
     for name, own in (*((label, [label]) for label in classes), (ALL_CLASSES, classes)):
         counts = [[Counts.of([each], own) for each in pair] for pair in outcomes]
         f1 = [[(2 * each.right, each.written + each.labelled) for each in pair] for pair in counts]
-        rows += _difference(name, "f1", [pair[0].source for pair in outcomes], np.array(f1, float), resamples, rng)
+        rows += difference(name, "f1", [pair[0].source for pair in outcomes], np.array(f1, float), resamples, rng)
         chosen = [(case.file, pair) for case, pair in zip(cases, gains, strict=True) if case.label in own]
         sums = np.array([[(gain, 1) for gain in pair] for _, pair in chosen])
-        rows += _difference(name, "si_sdri", [file for file, _ in chosen], sums, resamples, rng)
+        # One recording's clearest sound may be anything.
+        if len({file for file, _ in chosen}) > 1:
+            sources = [source_of.get(file, file) for file, _ in chosen]
+            rows += difference(name, "si_sdri", sources, sums, resamples, rng)
     return rows
 
 
-def _difference(
+def difference(
     label: str, figure: str, sources: Sequence[str], sums: Sums, resamples: int, rng: np.random.Generator
 ) -> list[Difference]:
     """Empty if there is nothing to measure. Whole sources are resampled."""
@@ -57,11 +62,13 @@ def _difference(
     names, source_of = np.unique(sources, return_inverse=True)
     np.add.at(by_source := np.zeros((len(names), 2, 2)), source_of, sums)
     first, second = _ratios(by_source.sum(axis=0)).tolist()
-    if by_source[..., 1].any(axis=1).sum() < FEWEST_SOURCES:
+    if (count := int(by_source[..., 1].any(axis=1).sum())) < FEWEST_SOURCES:
         return [Difference(label, figure, first, second, None)]
     drawn = np.tensordot(rng.multinomial(len(names), np.full(len(names), 1 / len(names)), resamples), by_source, 1)
-    low, high = np.quantile(np.diff(_ratios(drawn[drawn[..., 1].any(axis=1)])), [0.025, 0.975]).tolist()
-    return [Difference(label, figure, first, second, (low, high))]
+    # Student's interval on the bootstrap's standard error. With few sources, its percentiles are far too narrow.
+    error = np.diff(_ratios(drawn[drawn[..., 1].any(axis=1)])).std() * (count / (count - 1)) ** 0.5
+    spread = float(stats.t.ppf(0.975, count - 1) * error)
+    return [Difference(label, figure, first, second, (second - first - spread, second - first + spread))]
 
 
 def _ratios(sums: Sums) -> NDArray[np.float64]:

@@ -73,7 +73,7 @@ def evaluate_recordings(
         "checked": {split: len(each) for split, each in predictions.items()},
         "mistakes": listed,
         "mistakes_file": MISTAKES_FILE,
-        "overlap": _overlap(clips["train"], clips["test"]),
+        "overlap": overlap_warning(clips["train"], clips["test"]),
         "class_examples": examples.save_class_examples(folder, model, predictions["train"]),
         "shown": [
             examples.save(folder, f"recordings/{number}", model, prediction)
@@ -82,7 +82,7 @@ def evaluate_recordings(
     }
 
 
-def _overlap(training: Clips, test: Clips) -> str:
+def overlap_warning(training: Clips, test: Clips) -> str:
     """Why the test recordings may be too like the training ones, or else nothing."""
     (sources, test_sources), (files, test_files) = (
         [set(each.column(name).unique().to_pylist()) for each in (training, test)] for name in ("source", "file")

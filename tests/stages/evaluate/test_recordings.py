@@ -1,7 +1,7 @@
 import pytest
 
 from stages.evaluate.recordings import examples
-from stages.evaluate.recordings.assessment import Counts, Outcome, confusions, is_clean, is_found
+from stages.evaluate.recordings.assessment import Counts, Outcome, assess_classes, confusions, is_clean, is_found
 from stages.evaluate.recordings.predictions import MISSED, UNLABELLED, predict
 from stages.held_out.proxy_mixtures import ClassScore
 from stages.held_out.selection import select_cuts
@@ -40,6 +40,15 @@ def test_whether_a_class_is_found(test, training, verdict, remedy):
 )
 def test_whether_a_class_is_clean(gains_db, alone, verdict):
     assert is_clean(ClassScore(sum(gains_db) / len(gains_db), 9, alone, gains_db), "yes")[0] == verdict
+
+
+@pytest.mark.parametrize(("written", "verdict"), [(["owl"], "yes"), ([], "no")])
+def test_the_parts_of_one_recording_give_no_verdict(written, verdict):
+    def found(sources):
+        test = [*(Outcome(source, ["owl"], written) for source in sources), *[Outcome("quiet", [], [])] * 8]
+        return assess_classes(["owl"], test, [], {})["verdicts"]["owl"]["found"]
+
+    assert (found("aaaaaaaa"), found("abcdefgh")) == ("too early to say", verdict)
 
 
 def test_a_false_alarm_is_blamed_on_the_class_that_was_missed():

@@ -1,22 +1,46 @@
 import csv
 import re
 
+import numpy as np
 import pytest
 from mlflow import MlflowClient
 
 from sepmodels.files.model_file import save_model
+from stages.evaluate.recordings.comparison import difference
 from tests.support.calls import tuned_separator
 from tests.support.pipelines import shell
+from weaksep.cross_validation import pooled
 
 
 def test_compare_names_the_better_model_only_where_they_differ(trained):
-    save_model(tuned_separator({"frog": 500, "owl": 2200}), trained.root / "deaf.safetensors")
-    printed = shell("weaksep", "compare", "deaf.safetensors", "sift", cwd=trained.root, COLUMNS="200")
+    deaf = "runs/cross-validation/deaf.safetensors"
+    (trained.root / deaf).parent.mkdir(parents=True)
+    save_model(tuned_separator({"frog": 500, "owl": 2200, "wren": 3800}), trained.root / deaf)
+    printed = shell("weaksep", "compare", deaf, "sift", cwd=trained.root, COLUMNS="200")
+    for caveat in ("only one of the models knows them: wren.", "A's figures flatter", "if test and training"):
+        assert caveat in printed
     assert re.search(r"owl .*Found \(F1\) .* 0\.00 .* 0\.89 .* B\b", printed), printed
     assert re.search(r"frog .*Found \(F1\) .* 1\.00 .* 1\.00 .* cannot tell", printed), printed
     client = MlflowClient(f"sqlite:///{trained.state}/mlflow.db")
-    (run,) = client.search_runs([each.experiment_id for each in client.search_experiments()], "params.A LIKE 'deaf%'")
+    (run,) = client.search_runs([each.experiment_id for each in client.search_experiments()], "params.A LIKE '%deaf%'")
     assert run.data.metrics["per_class/owl/f1.difference"] == pytest.approx(8 / 9)
+
+
+@pytest.mark.parametrize("sources", [3, 5, 20])
+def test_of_two_equal_models_one_is_called_better_about_one_time_in_twenty(sources):
+    rng, names, called = np.random.default_rng(0), list(map(str, range(sources))), 0
+    for _ in range(400):
+        sums = np.stack([rng.normal(10, 3, (sources, 2)), np.ones((sources, 2))], axis=2)
+        ((*_, (low, high)),) = difference("owl", "si_sdri", names, sums, 200, rng)
+        called += not low < 0 < high
+    assert 0.02 < called / 400 < 0.08
+
+
+def test_cross_validation_does_not_advise_itself():
+    folds = [{"outcomes": [(site, ["owl"], ["owl"]), (site, [], [])], "gains": {}, "overlap": ""} for site in "ab"]
+    assert pooled(folds, ["owl"])["verdicts"]["owl"]["advice"] == (
+        "It is in 2 of the test recordings. Label more recordings of it."
+    )
 
 
 @pytest.mark.slow
