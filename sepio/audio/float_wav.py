@@ -1,4 +1,4 @@
-"""Write float WAV files. libsndfile takes several times as long, since it seeks each channel's peak for the header."""
+"""Write float WAV files with the input's GUANO, bext and iXML chunks, which soundfile cannot write."""
 
 import struct
 from collections.abc import Callable, Iterator

@@ -71,18 +71,10 @@ class HannStft(nn.Module):
 
 
 def _inverse(spectrogram: Tensor, window: Tensor, hop: int, samples: int) -> Tensor:
-    """What torch.istft gives. That adds the frames up sample by sample, which takes several times as long."""
-    frames = torch.fft.irfft(spectrogram.transpose(-1, -2), len(window))
-    count, pieces = frames.shape[-2], window.split(hop)
-    # The audio is laid out as (hop, sample), so that a piece of every frame is added at once.
-    places = [(..., slice(index, index + count), slice(len(piece))) for index, piece in enumerate(pieces)]
-    envelope = window.new_zeros(count + len(pieces) - 1, hop)
-    for place, weights in zip(places, pieces, strict=True):
-        envelope[place] += weights.square()
-    audio = frames.new_zeros(*frames.shape[:-2], *envelope.shape)
-    for place, weights, piece in zip(places, pieces, frames.split(hop, dim=-1), strict=True):
-        audio[place].addcmul_(piece, weights / envelope[place].clamp_min(1e-30))
-    return audio.flatten(-2)[..., len(window) // 2 :][..., :samples]
+    # torch.istft takes only one leading axis.
+    rows = spectrogram.reshape(-1, *spectrogram.shape[-2:])
+    audio = torch.istft(rows, len(window), hop, window=window, length=samples)
+    return audio.reshape(*spectrogram.shape[:-2], samples)
 
 
 def peak(audio: Tensor) -> Tensor:

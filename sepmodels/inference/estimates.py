@@ -14,7 +14,7 @@ from sepmodels.base.samples import Samples
 from sepmodels.dsp.stft import power
 from sepmodels.inference.buffers import PIECE_SAMPLES, channel_groups
 from sepmodels.inference.chunks import Chunk, Splitter
-from sepmodels.inference.resampling import quickly_resample_into, resample_into, source_stretch
+from sepmodels.inference.resampling import resample_into, source_stretch
 from sepmodels.separators.class_wise.model import AUDIBLE_MASK, Separator
 
 # Masks are made so many values at a time. A batch's are kept if they are few enough, or else made again when needed.
@@ -85,13 +85,11 @@ class Estimate:
         of_channels, gains = self._reader(first, last), None
         if self._label_mask:
             gains = self._label_mask.gains(self._start_seconds + np.arange(first, last) / self._model_hz, self.rows)
-        # The two differ in their first few samples, which count only at the recording's very start.
-        resample = quickly_resample_into if first or self._start_seconds else resample_into
         for group in channel_groups(self._input, len(self.rows) * (stop - begins) * self._memory_per_sample):
             inputs = of_channels(group).cpu().numpy()
             inputs = inputs if gains is None else inputs * gains[:, None]
             resampled = np.empty((*inputs.shape[:2], stop - begins), np.float32)
-            resample(resampled, inputs, self._model_hz, self._rate_hz, self._peak)
+            resample_into(resampled, inputs, self._model_hz, self._rate_hz, self._peak)
             stems[:-1, group] = resampled[..., start - begins :]
         return stems
 

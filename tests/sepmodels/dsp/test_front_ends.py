@@ -41,10 +41,6 @@ def test_networks_give_a_logit_per_class_and_bin(options, freqs, frames):
     assert options.build(freqs, 3, 16000)(torch.rand(2, freqs, frames)).shape == (2, 3, freqs, frames)
 
 
-@pytest.mark.parametrize(("window", "hop"), [(512, 256), (512, 128), (2048, 320)])
-def test_the_inverse_of_any_spectrogram_and_its_gradient_are_torch_s(window, hop):
-    for stft in Stft(StftOptions(window_samples=window, hop_samples=hop)), HannStft(window, hop):
-        spectrogram, weights = torch.randn_like(stft(torch.zeros(2, 5001))).requires_grad_(), torch.randn(2, 5001)
-        both = stft.inverse(spectrogram, 5001), torch.istft(spectrogram, window, hop, window=stft.window, length=5001)
-        torch.testing.assert_close(*both)
-        torch.testing.assert_close(*(torch.autograd.grad(audio, spectrogram, weights)[0] for audio in both))
+def test_the_hann_stft_round_trip():
+    stft, audio = HannStft(2048, 320), torch.randn(2, 5001)
+    torch.testing.assert_close(stft.inverse(stft(audio), 5001), audio, atol=1e-5, rtol=0)

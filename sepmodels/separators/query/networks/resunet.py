@@ -14,7 +14,6 @@ from torch.nn import functional as F
 from sepmodels.base.options import Options
 from sepmodels.dsp.stft import HannStft, StftOptions, power
 from sepmodels.separators.film import Film
-from sepmodels.separators.query.networks import winograd
 
 POOLS = ((2, 2),) * 5 + ((1, 2),)
 FRAME_SHRINK, FREQ_SHRINK = 32, 64
@@ -47,9 +46,6 @@ class Preactivated(nn.Module):
             # Both are fixed affine maps now, so one pass over the features does.
             zero, one = (self.norm(self.norm.weight.new_full((1, hidden.shape[1], 1, 1), value)) for value in (0, 1))
             shift = self.film.modulate(zero, condition)
-            if self.convolution.kernel_size == (3, 3) and winograd.is_faster(hidden):
-                scale, kernel = (one - zero).flatten(), self.convolution.weight
-                return winograd.activated_convolution(hidden, scale, shift.flatten(1), kernel)
             hidden = torch.addcmul(shift.to(hidden.dtype), hidden, (one - zero).to(hidden.dtype))
         return self.convolution(F.leaky_relu_(hidden))
 

@@ -1,22 +1,8 @@
 import pytest
 import torch
-from torch.nn import functional as F
 
 from sepmodels.dsp.stft import StftOptions
-from sepmodels.separators.query.networks import winograd
 from sepmodels.separators.query.networks.resunet import ResUNetOptions
-
-
-@pytest.mark.parametrize("frames", [1, 4, 7, 30])
-@pytest.mark.parametrize("strip_values", [1, 400, 1 << 21])
-def test_it_equals_the_plain_convolution(frames, strip_values, monkeypatch):
-    monkeypatch.setattr(winograd, "STRIP_VALUES", strip_values)
-    monkeypatch.setattr(winograd, "STRIP_KERNELS", 0)
-    hidden, scale, shift, kernel = map(torch.randn, [(2, 5, frames, 9), (5,), (2, 5), (3, 5, 3, 3)])
-    expected = F.conv2d(F.leaky_relu(scale[:, None, None] * hidden + shift[:, :, None, None]), kernel, padding=1)
-    torch.testing.assert_close(
-        winograd.activated_convolution(hidden, scale, shift, kernel), expected, atol=1e-4, rtol=0
-    )
 
 
 @pytest.mark.parametrize("name", ["unet", "resunet30", "resunet60"])
