@@ -18,13 +18,10 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Scaper needs sox and its headers.
 bench: run
-	.ci/install $(VENV) --editable ".[bench,scaper]"
-	.ci/install $(VENV) --no-deps --requirement peers.txt
+	.ci/install $(VENV) --editable ".[bench]"
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.evaluating
-	$(BIN)/python -m benchmarks.two_cores
 
 # Rewrites the tables in docs/settings.md.
 settings: install

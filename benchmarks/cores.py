@@ -1,74 +1,52 @@
-"""Default threads against one thread, on idle and on busy cores: python -m benchmarks.cores [WORK...]
+"""Default threads against one thread, under the machine's present load: python -m benchmarks.cores [WORK...]
 
-WORK is tagger, remix, sift or separating. Nothing else should be running. OpenMP's variables for waiting pass through,
-so GOMP_SPINCOUNT=300000 shows how torch waits by itself, and OMP_WAIT_POLICY=PASSIVE how it does without any spinning.
+WORK is tagger, remix, sift or separating. Each setting of the threads has a process of its own. The processes take
+turns, a step at a time, so that all meet the same load. The watcher may drop threads, as in a run that `max_minutes`
+limits. With passive waits, the number of threads stays fixed.
 """
 
 import multiprocessing
 import os
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from multiprocessing.connection import Connection
 from pathlib import Path
 from statistics import fmean
+from unittest.mock import patch
 
-from sepmodels.base.cores import usable_cores
-
-WORKS = {"tagger": "Tagger `crnn`", "remix": "`remix`", "sift": "`sift`", "separating": "Separating 20 s"}
-SMALL_DATA = (
+WORKS = ("tagger", "remix", "sift", "separating")
+# OpenMP reads these as it loads. Each of them turns a part of the thread watcher off.
+SETTINGS = {"One thread": {"OMP_NUM_THREADS": "1"}, "Passive waits": {"OMP_WAIT_POLICY": "PASSIVE"}, "Watcher": {}}
+SMALL_RUN = (
     "~corpus",
-    "corpus={name: demo, clips_per_class: 20}",
-    "synthesize.scenes={train: 60, validation: 8, test: 2}",
+    "corpus={name: demo, clips_per_class: 10}",
+    "synthesize.scenes={train: 40, validation: 8, test: 2}",
+    # So short that the timed steps of sift come after the teacher's ramp-up has begun.
+    "training.max_steps=60",
+    "training.max_minutes=null",
 )
-# A tenth of the recipe's budget, so that the timed steps come after those in which the teacher has no say.
-SHORT_SIFT = ("training.max_steps=400", "training.max_minutes=1.8")
-# sift's first steps all search for calls.
-WARM_UP_STEPS = {"sift": 46}
-TIMED_STEPS, MOST_SECONDS, SETTLING_SECONDS = 24, 12, 1.5
-
-
-@contextmanager
-def busy_cores() -> Iterator[None]:
-    """A program for each core, which computes for as long as this one lives."""
-    code = f"import os\nwhile os.getppid() == {os.getpid()}: sum(range(100_000))"
-    programs = [subprocess.Popen([sys.executable, "-c", code]) for _ in range(usable_cores())]
-    try:
-        yield
-    finally:
-        for program in programs:
-            program.kill()
-            program.wait()
-
-
-def stopwatch(warm_up_steps: int, means: list[float]) -> Iterator[None]:
-    """Yields for each step, and leaves in `means` the seconds that one takes on idle cores and on busy ones."""
-
-    def timed() -> Iterator[None]:
-        settled, seconds = time.monotonic() + SETTLING_SECONDS, list[float]()
-        while time.monotonic() < settled:
-            yield
-        while len(seconds) < TIMED_STEPS and sum(seconds) < MOST_SECONDS:
-            started = time.perf_counter()
-            yield
-            seconds.append(time.perf_counter() - started)
-        means.append(fmean(seconds))
-
-    yield from [None] * warm_up_steps
-    yield from timed()
-    with busy_cores():
-        yield from timed()
+WARM_UP_STEPS, TIMED_STEPS = 8, 24
 
 
 class Timed(Exception):
     pass
 
 
+def turns(referee: Connection) -> Iterator[None]:
+    """Yields for each step, and sends the seconds that the step took."""
+    yield from [None] * WARM_UP_STEPS
+    referee.send(0)
+    while referee.recv():
+        started = time.perf_counter()
+        yield
+        referee.send(time.perf_counter() - started)
+
+
 def train(work: str, folder: Path, steps: Iterator[None]) -> None:
-    """The real stage, until the stopwatch has seen enough."""
+    """The real stage, until enough of its steps are timed."""
     from stages.fitting.loop import Loop
     from stages.pretrain.stage import pretrain
     from stages.runtime.workspace import Workspace
@@ -76,17 +54,17 @@ def train(work: str, folder: Path, steps: Iterator[None]) -> None:
     from stages.tracking.tracker import Tracker
     from stages.train.stage import train
 
-    after_step: Callable[..., None] = Loop.on_train_batch_end
+    after_step = Loop.on_train_batch_end
 
-    def after_step_and_time(*arguments: object) -> None:
-        after_step(*arguments)
+    def after_step_wait(loop: Loop, *arguments: object) -> None:
+        loop.history.clock_has_led = "OMP_WAIT_POLICY" not in os.environ
+        after_step(loop, *arguments)
         if next(steps, "done"):
             raise Timed
 
     workspace = Workspace(folder / ("recordings" if work == "sift" else "default"), f"{work}-{os.getpid()}")
     settings = load_settings(workspace.params)
-    Loop.on_train_batch_end = after_step_and_time
-    with suppress(Timed):
+    with patch.object(Loop, "on_train_batch_end", after_step_wait), suppress(Timed):
         if work == "tagger":
             pretrain(workspace, Tracker(None), "frame", settings.tagger("frame"), settings.stft, 0)
         else:
@@ -98,52 +76,57 @@ def separate(steps: Iterator[None]) -> None:
     import numpy as np
 
     import weaksep
-    from sepmodels.base.allocator import keep_freed_memory
 
-    keep_freed_memory()
-    model, audio = weaksep.load(), np.random.default_rng(0).standard_normal(20 * 44_100)
+    model, audio = weaksep.load("everyday"), np.random.default_rng(0).standard_normal(5 * 44_100)
     for _ in steps:
         model.separate(audio, 44_100)
 
 
-def measure(work: str, folder: Path) -> list[float]:
-    means: list[float] = []
-    steps = stopwatch(WARM_UP_STEPS.get(work, 3), means)
+def compete(works: list[str], folder: Path, variables: dict[str, str], referee: Connection) -> None:
+    for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OMP_WAIT_POLICY", "GOMP_SPINCOUNT"):
+        os.environ.pop(name, None)
+    os.environ.update(variables)
     with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
-        separate(steps) if work == "separating" else train(work, folder, steps)
-    return means
+        for work in works:
+            separate(turns(referee)) if work == "separating" else train(work, folder, turns(referee))
 
 
-def make_scenes(folder: Path, works: list[str]) -> None:
+def make_scenes(folder: Path) -> None:
     from stages.graph.runner import run_stage
     from weaksep.new_workspace import initialise
 
-    for recipe, overrides, users in ((None, (), {"tagger", "remix"}), ("recordings", SHORT_SIFT, {"sift"})):
-        if users & set(works):
-            with redirect_stdout(sys.stderr):
-                workspace = initialise(folder / (recipe or "default"), recipe, [*SMALL_DATA, *overrides])
-                run_stage(workspace, "ingest")
-                run_stage(workspace, "synthesize")
+    for recipe in (None, "recordings"):
+        with redirect_stdout(sys.stderr):
+            workspace = initialise(folder / (recipe or "default"), recipe, SMALL_RUN)
+            run_stage(workspace, "ingest")
+            run_stage(workspace, "synthesize")
 
 
-def in_new_process(function: Callable[..., object], *arguments: object, threads: str | None = None) -> object:
-    """OpenMP reads its variables as it loads."""
-    for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.pop(name, None)
-    if threads:
-        os.environ["OMP_NUM_THREADS"] = threads
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(function, *arguments).result()
+def mean_seconds(rivals: list[Connection]) -> list[float]:
+    def step(rival: Connection) -> float:
+        rival.send(True)
+        return rival.recv()
+
+    for rival in rivals:
+        rival.recv()
+    rounds = [list(map(step, rivals)) for _ in range(TIMED_STEPS)]
+    for rival in rivals:
+        rival.send(False)
+    return list(map(fmean, zip(*rounds, strict=True)))
 
 
 if __name__ == "__main__":
     if set(works := sys.argv[1:] or list(WORKS)) - set(WORKS):
         raise SystemExit(__doc__)
+    context, rivals = multiprocessing.get_context("spawn"), []
     with tempfile.TemporaryDirectory() as scratch:
-        in_new_process(make_scenes, Path(scratch), works)
-        print(f"| On {usable_cores()} cores | One thread, idle, s | Idle: speed against one thread ", end="")
-        print("| Busy: time against one thread |\n|---|---|---|---|")
+        make_scenes(Path(scratch))
+        for variables in SETTINGS.values():
+            own, theirs = context.Pipe()
+            context.Process(target=compete, args=(works, Path(scratch), variables, theirs), daemon=True).start()
+            theirs.close()
+            rivals.append(own)
+        print("| Work |", *(f"{name}, s |" for name in SETTINGS), "Load average |")
         for work in works:
-            one, default = (in_new_process(measure, work, Path(scratch), threads=count) for count in ("1", None))
-            figures = f"{one[0]:.3f} | {one[0] / default[0]:.2f}x | {default[1] / one[1]:.2f}x"
-            print(f"| {WORKS[work]} | {figures} |", flush=True)
+            times = (f"{seconds:.3f} |" for seconds in mean_seconds(rivals))
+            print(f"| {work} |", *times, f"{os.getloadavg()[0]:.1f} |", flush=True)

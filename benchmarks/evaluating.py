@@ -77,7 +77,7 @@ def row(workspace: Workspace, name: str, clips: int) -> str:
         theirs, expected = evaluate(workspace, name, clips)
     if figures != expected:
         sys.exit(f"The figures differ: {figures} against {expected}")
-    return f"| {name} | {ours:.1f} | {theirs:.1f} | {theirs / ours:.1f}x | 3 |"
+    return f"| {name} | {ours:.1f} | {theirs:.1f} | {theirs / ours:.1f}x |"
 
 
 if __name__ == "__main__":
@@ -92,4 +92,4 @@ if __name__ == "__main__":
         for stage in ("ingest", "synthesize"):
             run_stage(made, stage)
         rows = [row(made, separator, count) for separator in ("drnn", "nmf")]
-    print("| Separator | Core-minutes | With fast_bss_eval | Ratio | Target |\n|---|---|---|---|---|", *rows, sep="\n")
+    print("| Separator | Core-minutes | With fast_bss_eval | Ratio |\n|---|---|---|---|", *rows, sep="\n")

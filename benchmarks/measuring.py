@@ -1,9 +1,8 @@
-"""The time and the peak memory of a command, and the times of rival ways to do one job."""
+"""The time and the peak memory of a command."""
 
 import os
 import subprocess
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +13,8 @@ from stages.runtime.workspace import tool_environment
 
 RUNS = 3
 RATE_HZ = 44_100
+# For `python -c`, after a statement that turns something off.
+COMMAND_LINE = "from weaksep.cli import main; main()"
 
 
 class Cost(NamedTuple):
@@ -31,21 +32,6 @@ def measure(*command: object, cwd: Path) -> Cost:
     if status:
         raise SystemExit(f"{command} failed")
     return Cost(usage.ru_utime + usage.ru_stime, time.monotonic() - started, usage.ru_maxrss / 1024)
-
-
-def race(*rivals: Callable[[], object], runs: int = RUNS, tidy: Callable[[], object] = lambda: None) -> list[float]:
-    """Each one's least seconds. All are warmed by one run, and then take turns, so that they meet the same machine.
-
-    `tidy` follows each run, untimed.
-    """
-    times = np.zeros((1 + runs, len(rivals)))
-    for turn in times:
-        for index, work in enumerate(rivals):
-            started = time.perf_counter()
-            work()
-            turn[index] = time.perf_counter() - started
-            tidy()
-    return times[1:].min(axis=0).tolist()
 
 
 def noise_file(path: Path, seconds: int) -> Path:

@@ -1,6 +1,8 @@
 """The released networks, with random weights and statistics, against their imported copies."""
 
+import importlib.util
 import os
+import sys
 from argparse import Namespace
 from collections import defaultdict, deque
 
@@ -9,7 +11,6 @@ import pytest
 import torch
 from lightning.fabric.utilities.data import AttributeDict
 
-from benchmarks import peers
 from sepmodels.base.errors import WeaksepError
 from sepmodels.files.importing.checkpoint import read_weights
 from sepmodels.files.model_file import load_any_model
@@ -30,8 +31,10 @@ PANNS = {
 
 
 def peer(module):
-    require(module.split(".")[0])
-    return peers.peer(module)
+    """Import one module without running its package's __init__, which downloads or needs torchaudio."""
+    require(package := module.split(".")[0])
+    sys.modules.setdefault(package, importlib.util.module_from_spec(importlib.util.find_spec(package)))
+    return importlib.import_module(module)
 
 
 def randomised(network):
