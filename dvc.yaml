@@ -12,6 +12,7 @@ stages:
       - stages/settings/schema.py
       - sepio/audio
       - sepio/labels
+      - sepio/spreadsheets.py
       - sepmodels/base
       - sepmodels/files/shipped.py
     params: [seed, audio, corpus]
@@ -74,12 +75,14 @@ stages:
         - stages/graph/runner.py
         - stages/runtime
         - stages/settings/entries
+        - stages/settings/idle.py
         - stages/settings/schema.py
         - stages/settings/training.py
         - stages/settings/weights.py
         - stages/tracking/dvc_files.py
         - sepio/audio
         - sepio/labels/records.py
+        - sepio/spreadsheets.py
         - sepmodels/base
         - sepmodels/dsp
         - sepmodels/files/model_file.py
@@ -113,12 +116,14 @@ stages:
         - stages/graph/runner.py
         - stages/runtime
         - stages/settings/entries
+        - stages/settings/idle.py
         - stages/settings/schema.py
         - stages/settings/training.py
         - stages/settings/weights.py
         - stages/tracking/dvc_files.py
         - sepio/audio
         - sepio/labels/records.py
+        - sepio/spreadsheets.py
         - sepmodels/base
         - sepmodels/dsp
         - sepmodels/files/model_file.py
@@ -154,12 +159,14 @@ stages:
         - stages/mine
         - stages/runtime
         - stages/settings/entries
+        - stages/settings/idle.py
         - stages/settings/schema.py
         - stages/settings/training.py
         - stages/settings/weights.py
         - stages/tracking/dvc_files.py
         - sepio/audio
         - sepio/labels/records.py
+        - sepio/spreadsheets.py
         - sepmodels/base
         - sepmodels/dsp
         - sepmodels/files/model_file.py
@@ -199,6 +206,7 @@ stages:
         - sepio/audio
         - sepio/filenames.py
         - sepio/labels/records.py
+        - sepio/spreadsheets.py
         - sepmodels/base
         - sepmodels/dsp
         - sepmodels/files/model_file.py
@@ -227,12 +235,14 @@ stages:
       - stages/graph/runner.py
       - stages/runtime
       - stages/settings/entries
+      - stages/settings/idle.py
       - stages/settings/schema.py
       - stages/settings/training.py
       - stages/settings/weights.py
       - stages/tracking/dvc_files.py
       - sepio/audio
       - sepio/labels/records.py
+      - sepio/spreadsheets.py
       - sepmodels/base
       - sepmodels/dsp
       - sepmodels/files/model_file.py
