@@ -85,7 +85,7 @@ def speed(scratch, model, audio, other_weaksep):
 def small_spotter(path, minute):
     """Random weights, with thresholds just under its highest scores, so that every minute has events."""
     torch.manual_seed(0)
-    network = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "members": 1, "bands": 32}
+    network = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "ensemble_size": 1, "bands": 32}
     spec = SeparatorSpec(
         network=network, stft={}, rate_hz=SMALL_RATE_HZ, classes=("a", "b", "background"), clip_samples=16000
     )

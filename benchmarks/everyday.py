@@ -19,7 +19,7 @@ from pystoi import stoi
 from scipy.signal import fftconvolve
 
 from sepio.audio import find_audio, read_mono
-from sepmodels.dsp.floor import excess, noise_floor, salience
+from sepmodels.dsp.floor import noise_floor, posterior_snr, salience
 from sepmodels.dsp.stft import Stft, StftOptions, power
 from sepmodels.files.model_file import load_separator
 from sepmodels.inference.activity import ActivityMeter
@@ -48,7 +48,7 @@ def trimmed(path):
 def steadiest(folder):
     def restlessness(path):
         powers = power(Stft(StftOptions())(torch.from_numpy(read_mono(path, RATE_HZ))))
-        return float(salience(excess(powers, noise_floor(powers[None])[0])).max())
+        return float(salience(posterior_snr(powers, noise_floor(powers[None])[0])).max())
 
     paths = [path for path in find_audio(folder) if len(trimmed(path)) > 2 * RATE_HZ]
     return sorted(paths, key=restlessness)[: max(2, round(STEADIEST_SHARE * len(paths)))]

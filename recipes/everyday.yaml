@@ -36,13 +36,13 @@ separators:
       widths: [24, 48, 96, 160]
       recurrent_units: 128
       dropout: 0.2
-      members: 1
+      ensemble_size: 1
       look_alikes: share
-      firmness: 0.55
+      inverse_temperature: 0.55
     objective:
       name: sift
       window_seconds: 2.5
-      steady_classes: []
+      stationary_classes: []
       class_odds: {speech: 7, background: 0.25}
       level_db: [-2, 20]
       recoloured_share: 0.6

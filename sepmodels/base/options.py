@@ -33,6 +33,12 @@ class RenamedOptions(Options):
         return {cls.earlier_names.get(key, key): value for key, value in given.items()}
 
 
+def other_names(key: str) -> set[str]:
+    """What a key is also called, in any group of settings."""
+    pairs = [{*pair} for group in RenamedOptions.__subclasses__() for pair in group.earlier_names.items()]
+    return {name for pair in pairs if key in pair for name in pair} - {key}
+
+
 def one_of(base: type[Options], namespace: Mapping[str, object]) -> Any:
     """The type that chooses, by `name`, among the subclasses of `base` that a module has imported, or a plugin has."""
     groups = [each for each in namespace.values() if isinstance(each, type) and base in each.__mro__[1:]]

@@ -47,8 +47,8 @@ def flattening(floors: Tensor) -> Tensor:
     return (typical.quantile(0.3) - typical).clamp_max(0).exp()
 
 
-def calming(floor: Tensor, own_shares: Tensor | None = None) -> Tensor:
-    """Gains that mute the bands in which a recording roars. Gusts stand out there, and outweigh any call.
+def noisy_band_gains(floor: Tensor, own_shares: Tensor | None = None) -> Tensor:
+    """Gains that attenuate the bands in which a recording roars. Gusts stand out there, and outweigh any call.
 
     Where a sound has a share of the floor, it is itself that much of the roar, and keeps that much.
     """
@@ -56,17 +56,17 @@ def calming(floor: Tensor, own_shares: Tensor | None = None) -> Tensor:
     return gains if own_shares is None else gains.maximum(own_shares)
 
 
-def excess(powers: Tensor, floor: Tensor) -> Tensor:
-    """How many times each cell's neighbourhood exceeds the floor."""
+def posterior_snr(powers: Tensor, floor: Tensor) -> Tensor:
+    """The a-posteriori SNR: how many times each cell's neighbourhood exceeds the floor."""
     return smoothed(powers / floor, 3, 5)
 
 
-def gate(excesses: Tensor) -> Tensor:
+def gate(snr: Tensor) -> Tensor:
     """A mask for whatever stands out, of any class."""
-    return (1 - 2 / excesses.clamp_min(2)).sqrt()
+    return (1 - 2 / snr.clamp_min(2)).sqrt()
 
 
-def salience(excesses: Tensor) -> Tensor:
+def salience(snr: Tensor) -> Tensor:
     """(..., band, frame) -> (..., frame): about 0 in steady noise, and 1 where all bands lie 9 dB above it."""
-    per_frame = (excesses.clamp_min(1).log() - 1).clamp_min(0).mean(dim=-2, keepdim=True)
+    per_frame = (snr.clamp_min(1).log() - 1).clamp_min(0).mean(dim=-2, keepdim=True)
     return smoothed(per_frame, 1, SALIENCE_FRAMES)[..., 0, :]

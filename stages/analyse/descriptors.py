@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from sepmodels.dsp.floor import excess, gate
+from sepmodels.dsp.floor import gate, posterior_snr
 
 # A cell is this many frames, pooled. A descriptor covers this many cells.
 CELL_FRAMES, DESCRIBED_CELLS = 8, 16
@@ -15,7 +15,7 @@ SPECTRUM_BANDS, SPECTRUM_WEIGHT, STEPS_PER_OCTAVE = 16, 0.6, 1.3
 
 def describe(powers: Tensor, floor: Tensor) -> Tensor:
     """(band, frame) -> (feature,): its spectrum, and its modulation spectrum, which does not depend on its pitch."""
-    own = powers * gate(excess(powers, floor)).square() / floor.maximum(floor.median())
+    own = powers * gate(posterior_snr(powers, floor)).square() / floor.maximum(floor.median())
     own /= own.sum().clamp_min(1e-12)
     rhythms = torch.fft.fft2(own.sqrt()).abs().square()
     modulation = _by_octave(rhythms.shape[0]) @ rhythms @ _by_octave(rhythms.shape[1]).T

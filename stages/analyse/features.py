@@ -12,7 +12,7 @@ from torch.nn import functional as F
 
 from sepmodels.base.samples import Samples
 from sepmodels.dsp.bands import Bands
-from sepmodels.dsp.floor import excess, noise_floor, salience, sounding
+from sepmodels.dsp.floor import noise_floor, posterior_snr, salience, sounding
 from sepmodels.dsp.stft import Stft, StftOptions, power
 from sepmodels.inference.offset import offset_in
 from stages.analyse.descriptors import CELL_FRAMES, DESCRIBED_CELLS, describe
@@ -125,9 +125,9 @@ def _measure(
     audible = sounding(powers)
     between = audible & ~torch.from_numpy(_within(left_out, len(audible), 1, extractor))
     floor = noise_floor((powers * between if between.any() else powers)[None])[0]
-    excesses = excess(powers, floor)
-    saliences = F.max_pool1d(salience(excesses).where(audible, -1)[None], CELL_FRAMES, ceil_mode=True)[0]
-    return floor, F.avg_pool1d(excesses, CELL_FRAMES, ceil_mode=True), saliences.numpy()
+    snr = posterior_snr(powers, floor)
+    saliences = F.max_pool1d(salience(snr).where(audible, -1)[None], CELL_FRAMES, ceil_mode=True)[0]
+    return floor, F.avg_pool1d(snr, CELL_FRAMES, ceil_mode=True), saliences.numpy()
 
 
 def _salient_peaks(extractor: FeatureExtractor, cut: AnalysedCut, novelty: NDArray[np.float32]) -> list[SalientPeak]:

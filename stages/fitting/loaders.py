@@ -56,15 +56,17 @@ def clip_loaders(data: TrainingData) -> Loaders:
 def window_loaders(data: TrainingData) -> Loaders:
     """It has no validation batches, since a loss on mixtures of a model's own estimates would flatter it."""
     assert isinstance(data.objective, SiftOptions)
-    spec, given = data.separator.spec, data.objective.steady_classes
+    spec, given = data.separator.spec, data.objective.stationary_classes
     weighted = data.objective.class_odds.keys() - {BACKGROUND}
-    for key, named in (("steady_classes", given or ()), ("class_odds", weighted)):
+    for key, named in (("stationary_classes", given or ()), ("class_odds", weighted)):
         for label in set(named) - set(spec.named_classes):
             raise WeaksepError(f"objective.{key}: there is no class '{label}'. {suggest(label, spec.named_classes)}")
     batches = WindowBatches(data.training, data.unlabelled, spec, data.options, data.seed, given)
     stationary = stationary_spectra(spec.named_classes, batches.floor_shares, data.separator.bands)
     if stationary and given is None and is_first_process():
-        print(f"Found in the noise floor of their recordings: {', '.join(stationary)}. See objective.steady_classes.")
+        print(
+            f"Found in the noise floor of their recordings: {', '.join(stationary)}. See objective.stationary_classes."
+        )
     return Loaders(batches, tuple, stationary)
 
 

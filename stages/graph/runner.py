@@ -146,7 +146,10 @@ def _call(settings: Settings, stage: str, name: str) -> Call:
             from stages.evaluate.stage import evaluate
 
             entry = settings.separator(name)
-            trained_with = {"learns_from": entry.learns_from, "stationary_classes": entry.objective.stationary_classes}
+            trained_with = {
+                "learns_from": entry.learns_from,
+                "stationary_classes": entry.objective.given_stationary_classes,
+            }
             return Call(
                 evaluate,
                 {"options": settings.evaluate, **trained_with, **named},

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from sepmodels.base.samples import Samples
-from sepmodels.dsp.floor import excess, gate, noise_floor, smoothed
+from sepmodels.dsp.floor import gate, noise_floor, posterior_snr, smoothed
 from sepmodels.dsp.stft import Stft, StftOptions, power
 from stages.data.dataset.cuts import Cut
 from stages.data.dataset.reader import Clips
@@ -80,7 +80,7 @@ class ProfiledCut(Cut):
 
 
 def _gate(powers: Tensor, floor: Tensor) -> Tensor:
-    return gate(excess(powers, floor[:, None]) / GATE_MARGIN)
+    return gate(posterior_snr(powers, floor[:, None]) / GATE_MARGIN)
 
 
 def _weights(floor: Tensor) -> Tensor:

@@ -15,6 +15,7 @@ from ruamel.yaml.tokens import CommentToken
 
 from sepmodels.base.atomic import atomic
 from sepmodels.base.errors import WeaksepError, suggest
+from sepmodels.base.options import other_names
 from sepmodels.files.shipped import shipped_models
 from stages.data.locations import URL
 from stages.runtime.versions import version_path
@@ -124,11 +125,14 @@ def apply_overrides(params: MutableMapping[str, Any], overrides: Iterable[str]) 
         for parent in parents:
             if isinstance(parent, list):
                 raise WeaksepError(f"-S {override}: that is a list. Set it as a whole, as in key=[1, 2].")
+            # A recipe may hold the key under its other name.
+            held = [name for name in (last, *other_names(last)) if name in parent]
+            for name in held:
+                if name != last or not equals:
+                    del parent[name]
             if equals:
                 parent[last] = _parse(text, override)
-            elif last in parent:
-                del parent[last]
-            else:
+            elif not held:
                 raise WeaksepError(f"-S {override}: there is no key '{last}' to remove. {suggest(last, parent)}")
 
 

@@ -14,7 +14,7 @@ from stages.runtime.versions import kept_versions, version_path
 Group = TypeVar("Group", bound=Options)
 
 # Keys of a network that the same weights serve at any value.
-FREE_KEYS = {"dropout", "firmness", "head", "iterations", "look_alikes", "masks"}
+FREE_KEYS = {"dropout", "inverse_temperature", "head", "iterations", "look_alikes", "masks"}
 REPLACED_BY_RUNS = ("models", "taggers", "anchors")
 
 

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.simulated_gpu
 each_precision = pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16, torch.float16], ids=str)
 
 RECORDING = noise(12000, 2) / 20 + tone(1200, 0.75)[:, None] * np.hanning(12000)[:, None].astype(np.float32)
-SPOTTER = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "members": 2}
+SPOTTER = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "ensemble_size": 2}
 CLASS_WISE = [BLSTM, ATTENTION_UNET, DRNN, SPOTTER, {"name": "nmf", "iterations": 2}]
 # The largest error in a stem, as a share of the recording's RMS.
 TOLERANCES = {torch.float32: 1e-4, torch.float16: 0.01, torch.bfloat16: 0.05}

@@ -9,7 +9,7 @@ from tests.support.pipelines import change, run_stages
 pytestmark = [pytest.mark.simulated_gpu, pytest.mark.slow, pytest.mark.parametrize("precision", PRECISIONS)]
 
 SMALL = "widths: [4, 4, 4, 4], recurrent_units: 4"
-NETWORKS = {"remix": f"{{name: compact, {SMALL}}}", "sift": f"{{name: spotter, members: 2, {SMALL}}}"}
+NETWORKS = {"remix": f"{{name: compact, {SMALL}}}", "sift": f"{{name: spotter, ensemble_size: 2, {SMALL}}}"}
 # Enough to fill the banks, to give each member its turns, and to pass the teacher's ramp-up.
 STEPS = 12
 # Each operation takes a detour through Python.

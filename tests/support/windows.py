@@ -14,7 +14,7 @@ def small_sift(classes=1, logit=None, **settings):
     """With a `logit`, its networks give every class that score everywhere, and mask nothing but background."""
     torch.manual_seed(0)
     front_end = {"stft": {"window_samples": 256, "hop_samples": 128}, "rate_hz": 8000, "clip_samples": 8064}
-    network = {"name": "spotter", "bands": BANDS, "widths": (4, 4, 4, 4), "recurrent_units": 4, "members": 1}
+    network = {"name": "spotter", "bands": BANDS, "widths": (4, 4, 4, 4), "recurrent_units": 4, "ensemble_size": 1}
     names = (*(f"class{number}" for number in range(classes)), "background")
     separator = SeparatorSpec(network=network, classes=names, **front_end).build()
     if logit is not None:

@@ -36,7 +36,7 @@ def test_tables_are_printed_in_utf8(weaksep, tags):
 
 @pytest.mark.slow
 def test_a_whole_run(weaksep, tags, tmp_path):
-    small = "separators.*.network={name: spotter, widths: [4, 4, 4, 4], recurrent_units: 4, members: 1}"
+    small = "separators.*.network={name: spotter, widths: [4, 4, 4, 4], recurrent_units: 4, ensemble_size: 1}"
     weaksep("init", "project", "--audio", "audio", "--labels", tags, "-S", "training.max_steps=4", "-S", small)
     project = tmp_path / "project"
     assert CLASS in weaksep("run", cwd=project)

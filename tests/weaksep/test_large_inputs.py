@@ -18,7 +18,7 @@ from weaksep.separation import disk_space, stem_files
 from weaksep.separation.batch import separate_files
 from weaksep.separation.request import Request
 
-SPOTTER = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "members": 2, "look_alikes": "share"}
+SPOTTER = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "ensemble_size": 2, "look_alikes": "share"}
 
 
 def spotter():

@@ -21,7 +21,7 @@ def tag(*arguments, status=0):
 
 def steady_spotter(path, score):
     """The network that `sift` trains. It gives this score throughout, and its threshold lies at a confidence of 1/2."""
-    network = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "members": 1}
+    network = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "ensemble_size": 1}
     presence = Presence(frame_seconds=0.05, thresholds=[0], hysteresis=0.5, slope=1, offset=0)
     classes = ("owl", "background")
     model = SeparatorSpec(network=network, stft={}, rate_hz=RATE, classes=classes, clip_samples=RATE, presence=presence)

@@ -7,7 +7,7 @@ import torch
 from sklearn.cluster import KMeans
 
 from sepmodels.base.samples import Samples
-from sepmodels.dsp.floor import excess, noise_floor, salience
+from sepmodels.dsp.floor import noise_floor, posterior_snr, salience
 from sepmodels.dsp.stft import StftOptions
 from stages.analyse.analysis import BANDS, analysed_cuts
 from stages.analyse.descriptors import CELL_FRAMES, standardised
@@ -71,7 +71,7 @@ class Candidates:
         frame_seconds, frames = self._extractor.options.hop_samples / self.rate_hz, powers.shape[1]
         first = min(int(onset_seconds / frame_seconds), frames - 1)
         stop = min(max(int(offset_seconds / frame_seconds), first + 1), frames)
-        centre = first + int(salience(excess(powers, floor))[first:stop].argmax())
+        centre = first + int(salience(posterior_snr(powers, floor))[first:stop].argmax())
         cells = first // CELL_FRAMES, -(-stop // CELL_FRAMES), centre // CELL_FRAMES
         points = standardised(torch.cat([self._embeddings, torch.tensor([describe_span(powers, floor, *cells)])]))
         order = (points[:-1] - points[-1]).norm(dim=1).argsort().tolist()

@@ -66,7 +66,7 @@ class ObjectiveTraits(Options):
         return {}
 
     @property
-    def stationary_classes(self) -> tuple[str, ...] | None:
+    def given_stationary_classes(self) -> tuple[str, ...] | None:
         """The classes that the user says never stop. With None, they are found from the recordings."""
         return None
 

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from sepmodels.base.device import to_device_of
-from sepmodels.dsp.floor import calming, noise_floor, smoothed
+from sepmodels.dsp.floor import noise_floor, noisy_band_gains, smoothed
 from sepmodels.objectives.self_training.augment import (
     PitchShiftAndEq,
     band_limits,
@@ -23,7 +23,7 @@ from sepmodels.separators.class_wise.networks.compact import FRAME_SHRINK
 
 MOST_CALLS = 2
 # A call's spectrum as a background's: how far under the call's own floor it may lie, and how many lose their tones.
-DEEPEST_COLOUR, BLURRED_SHARE, BLURRED_BANDS = 1e-3, 0.5, 9
+DEEPEST_SPECTRUM, BLURRED_SHARE, BLURRED_BANDS = 1e-3, 0.5, 9
 
 
 class Mixtures(NamedTuple):
@@ -72,7 +72,9 @@ class Mixer:
         if len(rows):
             segments = self._segments.draw(labels, as_calls=True)
             lasting = segments.stationarity > torch.rand_like(segments.stationarity)
-            gains = calming(segments.floor, self._floor_shares[labels].clamp_min(float(self._settings.whole_calls)))
+            gains = noisy_band_gains(
+                segments.floor, self._floor_shares[labels].clamp_min(float(self._settings.whole_calls))
+            )
             calls = self._augmented(segments.powers * gains * segments.mask**options.mask_exponent, labels)
             calls = self._placed(calls, labels, lasting, uniform(0.2, 0.8, count, calls)[rows])
             calls *= (self._levels(labels, to_device_of(floor, places == 0)) / call_level(calls))[:, None, None]
@@ -98,7 +100,7 @@ class Mixer:
         if not len(labels):
             return Sounds(segments.powers, segments.floor, segments.possible), labels
         strength = self._strength(labels)
-        powers, floor = self._coloured(segments.powers, segments.floor, settings.pitch_semitones * strength)
+        powers, floor = self._shifted_and_filtered(segments.powers, segments.floor, settings.pitch_semitones * strength)
         # Moved about the call, which must stay inside, or the tag would be wrong.
         frames, pivots = powers.shape[2], segments.prominence.sum(dim=1).argmax(dim=1)
         places = (pivots / frames + uniform(-0.1, 0.1, count, powers)).clamp(0.05, 0.95)
@@ -113,9 +115,9 @@ class Mixer:
         settings, strength = self._settings, self._settings.augment.background_strength
         powers, floor, ignored = self._backgrounds.draw(count)
         if settings.recoloured_share:
-            colours = self._call_colours(floor) * band_limits(floor, settings.recoloured_share)
-            powers, floor = powers * (colours / floor), colours
-        powers, floor = self._coloured(powers, floor, settings.pitch_semitones * strength)
+            spectra = self._call_spectra(floor) * band_limits(floor, settings.recoloured_share)
+            powers, floor = powers * (spectra / floor), spectra
+        powers, floor = self._shifted_and_filtered(powers, floor, settings.pitch_semitones * strength)
         pivots, places = (uniform(0, powers.shape[2], count, powers) for _ in range(2))
         return Sounds(retimed(powers, pivots, places, settings.tempo * strength, pivots >= 0), floor, ignored)
 
@@ -129,17 +131,17 @@ class Mixer:
         ignored[:doubles] |= ignored[count:]
         return Sounds(powers[:count], floor[:count], ignored[:count])
 
-    def _call_colours(self, floor: Tensor) -> Tensor:
+    def _call_spectra(self, floor: Tensor) -> Tensor:
         """These floors, with some replaced by a call's mean spectrum. That of a stationary class is no noise."""
         if not self._has_segments:
             return floor
         transient = 1 - self._floor_shares.amax(dim=(1, 2))
         labels = torch.multinomial(self._segments.filled() * (transient + 1e-20), len(floor), True)
         segments = self._segments.draw(labels, as_calls=True)
-        colours = (segments.powers * segments.mask).mean(dim=2, keepdim=True) + DEEPEST_COLOUR * segments.floor
+        spectra = (segments.powers * segments.mask).mean(dim=2, keepdim=True) + DEEPEST_SPECTRUM * segments.floor
         blurred, taken = (uniform(0, 1, len(floor), floor)[:, None, None] for _ in range(2))
-        colours = smoothed(colours, BLURRED_BANDS, 1).where(blurred < BLURRED_SHARE, colours)
-        return colours.where(taken < self._settings.recoloured_share * transient[labels, None, None], floor)
+        spectra = smoothed(spectra, BLURRED_BANDS, 1).where(blurred < BLURRED_SHARE, spectra)
+        return spectra.where(taken < self._settings.recoloured_share * transient[labels, None, None], floor)
 
     def _draw_labels(self, count: int, distractor_odds: float) -> Tensor:
         classes, distractors = self._odds[:-1], self._odds[-1:]
@@ -153,7 +155,7 @@ class Mixer:
     def _strength(self, labels: Tensor) -> Tensor:
         return self._pitch_and_eq.strength(self._segments.mean_spectra(labels))
 
-    def _coloured(self, powers: Tensor, floor: Tensor, semitones: float | Tensor) -> tuple[Tensor, Tensor]:
+    def _shifted_and_filtered(self, powers: Tensor, floor: Tensor, semitones: float | Tensor) -> tuple[Tensor, Tensor]:
         """With a floor of 1 on average."""
         both = torch.cat([powers, floor], dim=2) / floor.mean(dim=1, keepdim=True)
         both = self._pitch_and_eq(both, self._equaliser, semitones, self._settings.eq_db)

@@ -1,10 +1,11 @@
 """Every tuned number of `sift`. Each can be set in params.yaml, and swept."""
 
-from typing import Annotated, Self
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from sepmodels.base.options import Options
+from sepmodels.base.options import Options, RenamedOptions
 
 Share = Annotated[float, Field(ge=0, le=1)]
 # Calls are never mixed further below or above the noise than this.
@@ -124,9 +125,11 @@ class LossOptions(Options):
     windows and this share of the mixtures."""
 
 
-class SiftSettings(Options):
-    steady_classes: tuple[str, ...] | None = None
-    """The stationary classes, which never stop, such as a chorus or a hum: all of the noise floor is theirs, and none
+class SiftSettings(RenamedOptions):
+    earlier_names: ClassVar[Mapping[str, str]] = {"steady_classes": "stationary_classes"}
+
+    stationary_classes: tuple[str, ...] | None = None
+    """The classes that never stop, such as a chorus or a hum: all of the noise floor is theirs, and none
     of it any other class's. By default, each class's share of the floor is estimated, band by band."""
     class_odds: dict[str, PositiveFloat] = Field({})
     """How many times as often as the others some classes are mixed, such as `{speech: 5}`. That of

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from sepmodels.base.device import full_precision
-from sepmodels.dsp.floor import calming, excess, gate, salience, smoothed, sounding
+from sepmodels.dsp.floor import gate, noisy_band_gains, posterior_snr, salience, smoothed, sounding
 from sepmodels.objectives.self_training.bank import Segments, Sounds
 from sepmodels.objectives.self_training.options import SiftSettings
 from sepmodels.objectives.self_training.windows import NO_BAG, Windows
@@ -57,9 +57,9 @@ def looped(cells: Tensor, kept: Tensor) -> Tensor:
 def predict(teacher: Member, windows: Windows, most_classes: int) -> Prediction:
     """A class with event times is taken to sound, and so is one of the tags, however unlikely the teacher finds it."""
     labels, (_, classes, frames) = windows.labels, windows.labels.present.shape
-    spotted = teacher.spot_classes(floor_features(windows.powers, windows.floor))
+    encoding = teacher.encode(floor_features(windows.powers, windows.floor))
     sought = F.max_pool1d(labels.sought.float(), FRAME_SHRINK, ceil_mode=True)
-    logs = F.logsigmoid(spotted.scores[:, :-1]) + FORBIDDEN_LOGIT * (1 - sought)
+    logs = F.logsigmoid(encoding.scores[:, :-1]) + FORBIDDEN_LOGIT * (1 - sought)
     peaks = logs.amax(dim=2)
     # At random among many tags, since a class that the teacher does not know yet must get its turn too.
     ranks = peaks.where(~labels.asserted, 1 + torch.rand_like(peaks))
@@ -67,8 +67,8 @@ def predict(teacher: Member, windows: Windows, most_classes: int) -> Prediction:
     peaks, timed, asserted = (each.gather(1, chosen) for each in (peaks, labels.timed, labels.asserted))
     lifts = peaks.where(timed, peaks.amax(dim=1, keepdim=True)) * asserted
     gates = (logs.take_along_dim(chosen[:, :, None], dim=1) - lifts[:, :, None]).clamp_min(LOWEST_GATE)
-    logits = teacher.mask_logits(spotted, F.pad(gates, (0, 0, 0, 1)), F.pad(chosen, (0, 1), value=classes))
-    probabilities, activities = (per_frame(each, frames) for each in (spotted.scores[:, :-1].sigmoid(), gates.exp()))
+    logits = teacher.mask_logits(encoding, F.pad(gates, (0, 0, 0, 1)), F.pad(chosen, (0, 1), value=classes))
+    probabilities, activities = (per_frame(each, frames) for each in (encoding.scores[:, :-1].sigmoid(), gates.exp()))
     return Prediction(probabilities.float(), chosen, activities.amax(dim=1).float(), logits.float())
 
 
@@ -86,7 +86,7 @@ class _Foreground(NamedTuple):
 def pseudo_label(windows: Windows, prediction: Prediction, ramp: float, settings: SiftSettings) -> PseudoLabels:
     """`ramp` runs from 0, where all that stands out goes to the labelled classes, to 1, where the teacher decides."""
     with full_precision(windows.powers):
-        snr = excess(windows.powers, windows.floor)
+        snr = posterior_snr(windows.powers, windows.floor)
         saliences, passed = salience(snr), gate(snr)
         if not settings.whole_calls:
             # In frames where next to nothing stands out, what passes the gate is only the noise's own peaks.
@@ -98,7 +98,7 @@ def pseudo_label(windows: Windows, prediction: Prediction, ramp: float, settings
 
 def _masked(powers: Tensor, floor: Tensor, mask: Tensor, keep_noisy_bands: Tensor | None = None) -> Tensor:
     """(batch, band, frame): powers over the floor's mean."""
-    gains = calming(floor, keep_noisy_bands)
+    gains = noisy_band_gains(floor, keep_noisy_bands)
     return mask.square() * powers * (gains / (floor * gains).mean(dim=1, keepdim=True))
 
 

@@ -4,7 +4,8 @@ A teacher, the moving average of the student, separates real clips, and may use 
 allow. Its estimates are mixed anew, and the student learns to take those mixtures apart.
 """
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import ClassVar, Literal, Self
 
 import torch
 from pydantic import Field, PositiveFloat, model_validator
@@ -12,6 +13,7 @@ from torch import Tensor
 
 from sepmodels.base.batch import Batch
 from sepmodels.base.device import to_device_of
+from sepmodels.base.options import RenamedOptions
 from sepmodels.dsp.stft import magnitude, peak, power
 from sepmodels.objectives.parts import losses
 from sepmodels.objectives.parts.augment import MixingOptions, augmented_mixture
@@ -30,7 +32,8 @@ SHORTEST_BACKGROUND_SHARE = 0.125
 BACKGROUND_RANGE_DB = 20.0
 
 
-class RemixOptions(SeparatorObjectiveOptions):
+class RemixOptions(SeparatorObjectiveOptions, RenamedOptions):
+    earlier_names: ClassVar[Mapping[str, str]] = {"teacher_sharpness": "teacher_inverse_temperature"}
     learns_from = ("frame_labels", "clip_labels")
     has_fixed_loss = False
     selects_by_metric = True
@@ -40,7 +43,7 @@ class RemixOptions(SeparatorObjectiveOptions):
     learns from `clip_labels` or `frame_labels`."""
     teacher_decay: float = Field(0.98, ge=0, lt=1)
     """How much of its weights the teacher keeps at each step. The rest comes from the student."""
-    teacher_sharpness: tuple[PositiveFloat, PositiveFloat] = (1.15, 1.5)
+    teacher_inverse_temperature: tuple[PositiveFloat, PositiveFloat] = (1.15, 1.5)
     """The factor on the teacher's logits at the start and at the end of training. Higher makes its masks more
     decided."""
     pool_size: int = Field(150, ge=1)
@@ -122,7 +125,7 @@ class Remix(Objective[Batch]):
         mixture = teacher.bands.total(power(spectrogram)).sqrt()
         gains = tagged.sum(dim=1) ** CROWDING_EXPONENT / _sounding_level(mixture)
 
-        first, last = self.options.teacher_sharpness
+        first, last = self.options.teacher_inverse_temperature
         logits = teacher.band_logits(mixture) * (first + (last - first) * progress)
         allowed = activity[:, :, None]
         masks = ((logits + (1 - allowed) * FORBIDDEN_LOGIT).softmax(dim=1) * allowed)[rows, labels]

@@ -19,7 +19,7 @@ from sepmodels.objectives.self_training.pseudo_labels import LOWEST_GATE, predic
 from sepmodels.objectives.self_training.teacher import EmaTeacher, ramp_up
 from sepmodels.objectives.self_training.windows import Windows
 from sepmodels.separators.class_wise.model import Separator
-from sepmodels.separators.class_wise.networks.spotter import Member, Spotted, Spotter, floor_features, thinned
+from sepmodels.separators.class_wise.networks.spotter import Encoding, Member, Spotter, floor_features, thinned
 from sepmodels.taggers.classifiers.model import Tagger
 
 SI_SDR_FLOOR_DB = -20.0
@@ -40,8 +40,8 @@ class SiftOptions(SiftSettings, SeparatorObjectiveOptions):
     """Finds sparse calls in whole recordings, and learns from new mixtures of them. For your own recordings."""
 
     @property
-    def stationary_classes(self) -> tuple[str, ...] | None:
-        return self.steady_classes
+    def given_stationary_classes(self) -> tuple[str, ...] | None:
+        return self.stationary_classes
 
     def example_samples(self, clip_samples: int, rate_hz: int) -> int:
         return min(clip_samples, ceil(self.window_seconds * rate_hz)) if self.window_seconds else clip_samples
@@ -130,25 +130,27 @@ class Sift(Objective[Windows]):
             }
 
         few_real, few_mixed = round(shared * len(labels)), max(1, round(shared * count))
-        spotted = student.spot_classes(features.of(slice(count + few_real)))
-        terms = tagging_terms(spotted.scores, slice(None), slice(few_real))
-        terms |= self._separation_terms(student, spotted.first(count), mixtures, turn)
-        scores = student.second_opinion(features.of(slice(count - few_mixed, None)))
+        encoding = student.encode(features.of(slice(count + few_real)))
+        terms = tagging_terms(encoding.scores, slice(None), slice(few_real))
+        terms |= self._separation_terms(student, encoding.first(count), mixtures, turn)
+        scores = student.auxiliary_scores(features.of(slice(count - few_mixed, None)))
         auxiliary = tagging_terms(scores, slice(-few_mixed, None), slice(None))
         return terms | {f"auxiliary_{name}": term for name, term in auxiliary.items()}
 
-    def _separation_terms(self, student: Member, spotted: Spotted, mixtures: Mixtures, turn: int) -> dict[str, Tensor]:
+    def _separation_terms(
+        self, student: Member, encoding: Encoding, mixtures: Mixtures, turn: int
+    ) -> dict[str, Tensor]:
         """On half the frames, and for a few outputs however many classes there are.
 
         Those are the mixture's own classes, the ones that are most nearly mistaken for them, and the background.
         """
         rows, labels, ignored = mixtures.rows, mixtures.labels, F.pad(mixtures.sounds.ignored, (0, 1))
         wanted = torch.zeros_like(ignored).index_put_((rows, labels), ignored.new_ones(()))
-        ranks = (spotted.scores.detach().amax(dim=2) + 1e3 * wanted - 1e2 * ignored)[:, :-1]
+        ranks = (encoding.scores.detach().amax(dim=2) + 1e3 * wanted - 1e2 * ignored)[:, :-1]
         chosen = F.pad(ranks.topk(min(MOST_CALLS + 1, ranks.shape[1])).indices, (0, 1), value=ranks.shape[1])
-        gates = F.logsigmoid(spotted.scores) + LOWEST_GATE * (ignored & ~wanted)[:, :, None]
+        gates = F.logsigmoid(encoding.scores) + LOWEST_GATE * (ignored & ~wanted)[:, :, None]
         pairs = slice(turn % 2, None, 2)
-        logits = student.mask_logits(spotted, gates.take_along_dim(chosen[:, :, None], dim=1), chosen, pairs)
+        logits = student.mask_logits(encoding, gates.take_along_dim(chosen[:, :, None], dim=1), chosen, pairs)
 
         outputs = rows * chosen.shape[1] + (chosen[rows] == labels[:, None]).int().argmax(dim=1)
         powers, alignments = (

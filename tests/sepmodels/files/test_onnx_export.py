@@ -42,9 +42,9 @@ def whistles(batch, samples):
     "network",
     [
         {"name": "compact"},
-        {"name": "spotter", "members": 1},
-        {"name": "spotter", "members": 1, "look_alikes": "compete"},
-        {"name": "spotter", "members": 2, "look_alikes": "share"},
+        {"name": "spotter", "ensemble_size": 1},
+        {"name": "spotter", "ensemble_size": 1, "look_alikes": "compete"},
+        {"name": "spotter", "ensemble_size": 2, "look_alikes": "share"},
         {"name": "blstm", "units": 8, "input_batch_norm": True},
         {"name": "attention_unet", "widths": (8, 8), "units_per_block": 1},
         {"name": "drnn", "units": 8, "features": "log_mel", "deltas": True, "context_frames": 3},
@@ -75,7 +75,7 @@ def test_every_shipped_model_gives_the_same_masks_and_states_its_chunk_length(na
 
 
 def test_a_class_that_is_surely_absent_leaves_the_masks_finite(tmp_path):
-    network = {"name": "spotter", "members": 1, "widths": (4, 4, 4, 4), "look_alikes": "share"}
+    network = {"name": "spotter", "ensemble_size": 1, "widths": (4, 4, 4, 4), "look_alikes": "share"}
     spec = SeparatorSpec(network=network, stft={}, rate_hz=16000, classes=("a", "b", "c"), clip_samples=8000)
     separator = spec.build().eval()
     separator.network.members[0].spot.bias.data[0] = -40

@@ -11,7 +11,7 @@ from tests.support.sounds import noise
 def restless_spotter(audio, rate):
     """Random weights, with thresholds amid its scores, so that events begin and end all over."""
     torch.manual_seed(0)
-    network = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "members": 2}
+    network = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "ensemble_size": 2}
     classes = ("owl", "wren", "background")
     model = SeparatorSpec(network=network, stft={}, rate_hz=16000, classes=classes, clip_samples=4000).build().eval()
     scores = measure_activity(model, [audio], rate).scores()[:2]

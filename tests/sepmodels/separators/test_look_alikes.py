@@ -59,7 +59,7 @@ def test_in_a_contest_a_doubtful_class_yields_to_a_sure_one_with_the_same_score_
 
 def separator(look_alikes):
     torch.manual_seed(0)
-    network = {"name": "spotter", "widths": (4, 4, 4, 4), "members": 2, "look_alikes": look_alikes}
+    network = {"name": "spotter", "widths": (4, 4, 4, 4), "ensemble_size": 2, "look_alikes": look_alikes}
     classes = ("owl", "dove", "background")
     model = SeparatorSpec(network=network, stft={}, rate_hz=8000, clip_samples=8000, classes=classes).build()
     for member in model.requires_grad_(False).network.members:

@@ -28,7 +28,7 @@ def test_a_sure_class_gets_what_stands_out_and_its_share_of_the_floor(floor_shar
 
 
 def test_the_stationarity_is_stored_with_the_model(tmp_path):
-    network = {"name": "spotter", "widths": (4, 4, 4, 4), "members": 1}
+    network = {"name": "spotter", "widths": (4, 4, 4, 4), "ensemble_size": 1}
     model = SeparatorSpec(
         network=network, stft={}, rate_hz=8000, clip_samples=8000, classes=("hum", "background")
     ).build()

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -94,4 +95,25 @@ def test_a_renamed_setting_works_under_its_earlier_name():
     assert settings_with("evaluate.transplants=7") == settings_with("evaluate.proxy_mixtures=7")
     assert settings_with("evaluate.transplants=7").evaluate.proxy_mixtures == 7
     with pytest.raises(WeaksepError, match="evaluate: transplants is the earlier name of proxy_mixtures; set only one"):
-        settings_with("evaluate.transplants=7", "evaluate.proxy_mixtures=8")
+        settings_with("evaluate={transplants: 7, proxy_mixtures: 8}")
+
+
+@pytest.mark.parametrize(
+    ("group", "earlier", "today", "value"),
+    [
+        ("network", "members", "ensemble_size", 2),
+        ("network", "firmness", "inverse_temperature", 0.25),
+        ("objective", "steady_classes", "stationary_classes", ("rain",)),
+    ],
+)
+def test_a_released_name_overrides_the_new_one_in_a_recipe(group, earlier, today, value):
+    params = recipe_params("everyday")
+    ((name, entry),) = params["separators"].items()
+    assert today in entry[group]
+    apply_overrides(params, [f"separators.{name}.{group}.{earlier}={json.dumps(value)}"])
+    assert getattr(getattr(check_settings(params).separator(name), group), today) == value
+
+
+def test_remix_takes_its_teacher_s_sharpness():
+    objective = settings_with("separators.remix.objective.teacher_sharpness=[1, 2]").separator("remix").objective
+    assert objective.teacher_inverse_temperature == (1, 2)

@@ -48,7 +48,7 @@ def test_the_tags_of_long_recordings_are_explained_by_their_calls_from_the_start
     labels = ["owl", "wren"] * 7
     workspace = ingested(tmp_path, [(own, long_recording(at, own, calls)) for at, own in enumerate(labels)])
     torch.manual_seed(0)
-    network, stft = {"name": "spotter", "bands": 64, "members": 1}, {"window_samples": 256, "hop_samples": 128}
+    network, stft = {"name": "spotter", "bands": 64, "ensemble_size": 1}, {"window_samples": 256, "hop_samples": 128}
     classes = ("owl", "wren", "background")
     separator = SeparatorSpec(network=network, classes=classes, stft=stft, rate_hz=RATE, clip_samples=RATE).build()
     splits = (Clips(workspace.outputs, split, "frame_labels") for split in ("train", "unlabelled"))

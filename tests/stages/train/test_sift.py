@@ -28,7 +28,7 @@ from weaksep.workspaces import prepared
 TAG_SETS = [("owl",), ("wren",), ("owl", "wren"), (), ("hum",), ("hum", "owl")]
 SMALL = [
     "separators.sift.network={name: spotter, bands: 64, widths: [8, 16, 24, 32], recurrent_units: 16}",
-    "separators.sift.network.members=2",
+    "separators.sift.network.ensemble_size=2",
     "stft={window_samples: 256, hop_samples: 128}",
     "audio.clip_seconds=1",
     "training.validation_clips=12",
@@ -134,7 +134,7 @@ def test_with_many_classes_a_step_looks_for_several_but_in_no_more_windows_than_
     assert {int((batches[step].bag != NO_BAG).sum()) for step in range(10)} == {windows}
 
 
-@pytest.mark.parametrize("setting", ["steady_classes=[humm]", "class_odds={humm: 2}"])
+@pytest.mark.parametrize("setting", ["stationary_classes=[humm]", "class_odds={humm: 2}"])
 def test_a_mistyped_class_is_named(setting, tmp_path):
     workspace = project(tmp_path, [("owl",), ("hum",)], 12, steps=2, seconds=2)
     change(workspace, f"separators.sift.objective.{setting}")
@@ -175,7 +175,9 @@ def test_evaluation_takes_the_user_s_word_on_which_classes_never_stop(tmp_path):
     run_stages(workspace, "ingest", "synthesize")
     save_model(tuned_separator({"hum": 1600, "wren": 2400}), workspace.model("sift"))
     for given in ("null", "[hum]", "[]"):
-        change(workspace, f"separators.sift.objective.steady_classes={given}", "evaluate={pairs: 1, proxy_mixtures: 4}")
+        change(
+            workspace, f"separators.sift.objective.stationary_classes={given}", "evaluate={pairs: 1, proxy_mixtures: 4}"
+        )
         run_stages(workspace, "evaluate@sift")
         gains[given] = read_json(workspace.metrics("evaluate", "sift"))["recordings"]["per_class"]["hum"]
     assert "si_sdri_mean" not in gains["[]"], "nothing stands out in the hum's recordings"

@@ -1,12 +1,12 @@
-"""A small U-Net for sparse sounds over noise. It first spots when each class sounds, and masks it only there.
+"""A small U-Net for sparse sounds over noise, whose masks are gated by its own sound event detection (SED).
 
-It hears each cell against its band's noise floor, so a call looks the same at every site. All but its last layers are
+It takes each cell against its band's noise floor, so a call looks the same at every site. All but its last layers are
 shared by the classes, and training asks for the masks of a few, so a step's cost hardly grows with their number.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import torch
 from pydantic import Field, PositiveInt
@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from sepmodels.base.device import full_precision
+from sepmodels.base.options import RenamedOptions
 from sepmodels.dsp.floor import noise_floor
 from sepmodels.separators.class_wise.networks.compact import BAND_SHRINK, FRAME_SHRINK, STRIDES, convolution
 from sepmodels.separators.class_wise.networks.contract import MaskNetworkOptions, ScoringNetwork
@@ -24,9 +25,10 @@ RARE_LOGIT = -2.0
 EVERY_PAIR = slice(None)
 
 
-class SpotterOptions(MaskNetworkOptions):
+class SpotterOptions(MaskNetworkOptions, RenamedOptions):
     objectives = ("sift",)
     context_clips = 8
+    earlier_names: ClassVar[Mapping[str, str]] = {"members": "ensemble_size", "firmness": "inverse_temperature"}
 
     name: Literal["spotter"] = "spotter"
     """A small U-Net that also says when each class sounds. `sift` trains it."""
@@ -39,13 +41,14 @@ class SpotterOptions(MaskNetworkOptions):
     recurrent_units: int = Field(96, ge=1)
     """In each direction of the LSTM that follows sounds over time."""
     dropout: float = Field(0.15, ge=0, lt=1)
-    """Of the features from which classes are spotted."""
-    members: int = Field(3, ge=1)
+    """Of the features from which classes are detected."""
+    ensemble_size: int = Field(3, ge=1)
     """So many such networks take the steps of training in turn, and their answers are averaged. Each misjudges other
     unfamiliar calls. Separating takes that many times as long."""
-    firmness: float = Field(1.0, gt=0, le=2)
-    """How strictly a stem is confined to the times at which its class is spotted, when separating. With many classes
-    that are easily confused, 1 cuts a doubtful sound into pieces, and 0.5 does better."""
+    inverse_temperature: float = Field(1.0, gt=0, le=2)
+    """A factor on the gates' logarithms when separating: how strictly a stem is confined to the times at which its
+    class is detected. With many classes that are easily confused, 1 cuts a doubtful sound into pieces, and 0.5 does
+    better."""
     look_alikes: Literal["pool", "compete", "share"] = "pool"
     """What becomes of a sound that may be of several classes, when separating. `pool` decides by the scores over the
     whole sound. Otherwise the classes `compete` for each of its cells, or they `share` it: each gets all of it, as loud
@@ -81,7 +84,7 @@ def floor_features(powers: Tensor, floor: Tensor | None = None) -> Features:
     return Features(relative, maps.permute(0, 3, 1, 2))
 
 
-class SecondOpinion(nn.Module):
+class AuxiliaryTagger(nn.Module):
     """A plain tagger that shares no weight with the separator, and so makes other mistakes.
 
     Unlike the separator it keeps the bands apart to the end, since many species differ in little but their pitch.
@@ -109,7 +112,7 @@ class SecondOpinion(nn.Module):
         return self.over_time(pooled.transpose(1, 2)).float() + RARE_LOGIT
 
 
-class Spotted(NamedTuple):
+class Encoding(NamedTuple):
     scores: Tensor
     """Logits (batch, class, pooled frame)"""
     relative: Tensor
@@ -117,10 +120,10 @@ class Spotted(NamedTuple):
     levels: list[Tensor]
     """(batch, feature, band, frame) at each level of the encoder."""
 
-    def first(self, count: int) -> "Spotted":
+    def first(self, count: int) -> "Encoding":
         # Sliced with the features last, so that their gradients lie that way in memory too.
         levels = [level.permute(0, 2, 3, 1)[:count].permute(0, 3, 1, 2) for level in self.levels]
-        return Spotted(self.scores[:count], self.relative[:count], levels)
+        return Encoding(self.scores[:count], self.relative[:count], levels)
 
 
 def per_frame(pooled: Tensor, frames: int) -> Tensor:
@@ -154,11 +157,12 @@ class Member(nn.Module):
         # For each class: four cells' weights on the features, their biases, and a weight on the cell itself.
         # Flat, so that Muon does not spread one class's update over the others.
         self.heads = nn.Parameter(0.1 * torch.randn(classes * (4 * widths[0] + 5)))
-        self.second_opinion = SecondOpinion(options, bands, classes)
+        # Model files know it by this name.
+        self.second_opinion = AuxiliaryTagger(options, bands, classes)
         nn.init.constant_(self.spot.bias, RARE_LOGIT)
         self.to(memory_format=torch.channels_last)
 
-    def spot_classes(self, features: Features) -> Spotted:
+    def encode(self, features: Features) -> Encoding:
         hidden = features.maps
         levels = []
         for layer, deepening in zip(self.encoder, (None, None, *self.deepening), strict=True):
@@ -171,20 +175,24 @@ class Member(nn.Module):
             followed = self.recurrent(pooled)[0]
             scores = self.spot(torch.cat([self.dropout(followed), pooled], dim=2)).transpose(1, 2)
             levels[-1] = (cells + self.context(followed)[:, None].to(cells.dtype)).permute(0, 3, 1, 2)
-        return Spotted(scores, features.relative, levels)
+        return Encoding(scores, features.relative, levels)
+
+    def auxiliary_scores(self, features: Features) -> Tensor:
+        """Logits (batch, class, pooled frame), from the auxiliary tagger."""
+        return self.second_opinion(features)
 
     def mask_logits(
-        self, spotted: Spotted, gates: Tensor, chosen: Tensor | None = None, pairs: slice = EVERY_PAIR
+        self, encoding: Encoding, gates: Tensor, chosen: Tensor | None = None, pairs: slice = EVERY_PAIR
     ) -> Tensor:
         """(batch, class, band, frame) for the `chosen` (batch, class) indices, or for all; in some `pairs` of frames.
 
         `gates` (batch, class, pooled frame) are the log probabilities that those classes sound.
         """
-        return self.head_logits(self.decode(spotted), spotted.relative, gates, chosen, pairs)
+        return self.head_logits(self.decode(encoding), encoding.relative, gates, chosen, pairs)
 
-    def decode(self, spotted: Spotted) -> Tensor:
+    def decode(self, encoding: Encoding) -> Tensor:
         """(batch, pair of bands, pair of frames, feature), which all the classes share."""
-        *skips, hidden = spotted.levels
+        *skips, hidden = encoding.levels
         for layer, stride in zip(self.decoder, STRIDES[:0:-1], strict=True):
             hidden = F.interpolate(layer(hidden).relu_(), scale_factor=stride) + skips.pop()
         cells: Tensor = (hidden + self.finish(hidden).relu_()).permute(0, 2, 3, 1)
@@ -213,22 +221,22 @@ class Spotter(ScoringNetwork):
 
     def __init__(self, options: SpotterOptions, bands: int, classes: int) -> None:
         super().__init__()
-        self.firmness, self.look_alikes = options.firmness, options.look_alikes
+        self.inverse_temperature, self.look_alikes = options.inverse_temperature, options.look_alikes
         self.register_buffer("equaliser", torch.ones(bands, 1))
         self.register_buffer("stationarity", torch.zeros(classes), persistent=self.look_alikes == "pool")
-        self.members: Any = nn.ModuleList(Member(options, bands, classes) for _ in range(options.members))
+        self.members: Any = nn.ModuleList(Member(options, bands, classes) for _ in range(options.ensemble_size))
 
     def masks_and_scores(self, magnitudes: Tensor, labelled: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        heard, scores = self._spot(magnitudes)
-        return self._logits_by_pairs(magnitudes, heard, scores, labelled)(EVERY_PAIR), per_frame(
+        encodings, scores = self._encode(magnitudes)
+        return self._logits_by_pairs(magnitudes, encodings, scores, labelled)(EVERY_PAIR), per_frame(
             scores, magnitudes.shape[-1]
         )
 
     def deferred_masks_and_scores(
         self, magnitudes: Tensor, labelled: Tensor | None = None
     ) -> tuple[Callable[[int, int], Tensor], Tensor]:
-        heard, scores = self._spot(magnitudes)
-        by_pairs = self._logits_by_pairs(magnitudes, heard, scores, labelled)
+        encodings, scores = self._encode(magnitudes)
+        by_pairs = self._logits_by_pairs(magnitudes, encodings, scores, labelled)
 
         def logits(first: int, stop: int) -> Tensor:
             return by_pairs(slice(first // 2, (stop + 1) // 2)).narrow(-1, first % 2, stop - first)
@@ -236,25 +244,27 @@ class Spotter(ScoringNetwork):
         return logits, per_frame(scores, magnitudes.shape[-1])
 
     def scores(self, magnitudes: Tensor) -> Tensor:
-        return per_frame(self._spot(magnitudes)[1], magnitudes.shape[-1])
+        return per_frame(self._encode(magnitudes)[1], magnitudes.shape[-1])
 
-    def _spot(self, magnitudes: Tensor) -> tuple[list[tuple[Member, Spotted]], Tensor]:
+    def _encode(self, magnitudes: Tensor) -> tuple[list[tuple[Member, Encoding]], Tensor]:
         features = floor_features(magnitudes.square() * self.equaliser)
-        heard = [(member, member.spot_classes(features)) for member in self.members]
-        return heard, _mean([(spotted.scores + member.second_opinion(features)) / 2 for member, spotted in heard])
+        encodings = [(member, member.encode(features)) for member in self.members]
+        return encodings, _mean(
+            [(encoding.scores + member.auxiliary_scores(features)) / 2 for member, encoding in encodings]
+        )
 
     def _logits_by_pairs(
-        self, magnitudes: Tensor, heard: list[tuple[Member, Spotted]], scores: Tensor, labelled: Tensor | None
+        self, magnitudes: Tensor, encodings: list[tuple[Member, Encoding]], scores: Tensor, labelled: Tensor | None
     ) -> Callable[[slice], Tensor]:
-        own_scores = [spotted.scores for _, spotted in heard]
+        own_scores = [encoding.scores for _, encoding in encodings]
         if self.look_alikes == "compete":
-            return self._gated(heard, [contested_gates(own, scores) for own in own_scores])
+            return self._gated(encodings, [contested_gates(own, scores) for own in own_scores])
         if self.look_alikes == "share":
-            return self._shared(heard, _mean(own_scores), scores, labelled)
-        ungated = self._gated(heard, [torch.zeros_like(scores)] * len(heard))
+            return self._shared(encodings, _mean(own_scores), scores, labelled)
+        ungated = self._gated(encodings, [torch.zeros_like(scores)] * len(encodings))
         with full_precision(scores):
             passed = noise_gate(powers := magnitudes.float().square() * self.equaliser)
-            gates = self.firmness * pooled_gates(_mean(own_scores), scores, powers * passed.square())
+            gates = self.inverse_temperature * pooled_gates(_mean(own_scores), scores, powers * passed.square())
             gates = per_frame(gates, powers.shape[2])
 
         def by_pairs(pairs: slice) -> Tensor:
@@ -264,18 +274,18 @@ class Spotter(ScoringNetwork):
 
         return by_pairs
 
-    def _gated(self, heard: list[tuple[Member, Spotted]], gates: list[Tensor]) -> Callable[[slice], Tensor]:
+    def _gated(self, encodings: list[tuple[Member, Encoding]], gates: list[Tensor]) -> Callable[[slice], Tensor]:
         """The members' mean logits, each under its own gates."""
         decoded = [
-            (member, (member.decode(spotted), spotted.relative, self.firmness * own))
-            for (member, spotted), own in zip(heard, gates, strict=True)
+            (member, (member.decode(encoding), encoding.relative, self.inverse_temperature * own))
+            for (member, encoding), own in zip(encodings, gates, strict=True)
         ]
         return lambda pairs: _mean([each.head_logits(*inputs, None, pairs) for each, inputs in decoded])
 
     def _shared(
-        self, heard: list[tuple[Member, Spotted]], own: Tensor, scores: Tensor, labelled: Tensor | None
+        self, encodings: list[tuple[Member, Encoding]], own: Tensor, scores: Tensor, labelled: Tensor | None
     ) -> Callable[[slice], Tensor]:
-        if_present = self._gated(heard, [gates_if_present(own, scores)] * len(heard))
+        if_present = self._gated(encodings, [gates_if_present(own, scores)] * len(encodings))
 
         def by_pairs(pairs: slice) -> Tensor:
             logits = if_present(pairs)
