@@ -6,7 +6,8 @@
 Choose settings on the `validation` split, whose new recordings come from other sources than both its own labelled
 recordings and the new recordings of `test`. OUT keeps each run's scores, model and log, and a run that has scores is
 not repeated. The table at the end holds all runs of that split. Its last column is the separation that the report
-estimates, without stems, when the new recordings are its test split.
+estimates, without stems, when the new recordings are its test split. `--ablation` and `--train-only` run no evaluation
+and no report, which saves minutes a run, and so leave that column empty. So does `--weaksep`.
 """
 
 import argparse
@@ -36,6 +37,8 @@ SETS = {
     "birds": birds.lay_out,
     "hours": hours.lay_out,
 }
+THIS_INSTALLATION = "weaksep"
+UP_TO_TRAINING = ("stage ingest", "stage synthesize", "stage analyse", "stage train sift")
 
 
 def laid_out(out, split, name):
@@ -45,7 +48,7 @@ def laid_out(out, split, name):
     return collection
 
 
-def train_and_score(program, collection, labels, settings, result):
+def train_and_score(program, collection, labels, settings, result, train_only=False):
     """`program` is the `weaksep` command, which may be another installation's. It gets one core."""
     environment = tool_environment() | {"OMP_NUM_THREADS": "1", "WEAKSEP_PROCESSES": "1"}
     labels_flag = ["--labels", collection / labels] if (collection / labels).exists() else []
@@ -59,15 +62,18 @@ def train_and_score(program, collection, labels, settings, result):
 
         flags = [part for setting in settings for part in ("-S", setting)]
         weaksep("init", project, "--audio", collection / "recordings", *labels_flag, *flags, cwd=scratch)
-        weaksep("run")
+        for command in UP_TO_TRAINING if train_only else ["run"]:
+            weaksep(*command.split())
         weaksep("separate", collection / "new/mixtures", "--out", stems)
         (model,) = project.glob("outputs/models/*.safetensors")
         shutil.copyfile(model, result.with_suffix(".safetensors"))
         steps = re.findall(r"parameters, (\d+) steps in", log.read_text())[-1]
         figures = score(collection, stems) | {"steps": int(steps)}
-        if "si_sdri" in figures:
-            figures |= estimate_on_new(weaksep, collection, project, Path(scratch))
+        # Written first, so that a failure below does not cost the training.
         result.write_text(json.dumps(figures, indent=1))
+        if "si_sdri" in figures and program == THIS_INSTALLATION and not train_only:
+            figures |= estimate_on_new(weaksep, collection, project, Path(scratch))
+            result.write_text(json.dumps(figures, indent=1))
 
 
 def print_table(runs):
@@ -102,10 +108,12 @@ def main():
     parser.add_argument("--seeds", nargs="*", type=int, default=[0, 1], help="with none, the sets are only laid out")
     parser.add_argument("--labels", choices=["tags", "events"], default="tags")
     parser.add_argument("--name", default="default", help="of this run, in the table")
-    parser.add_argument("--weaksep", default="weaksep", help="the command of another installation, to measure that")
+    parser.add_argument("--weaksep", default=THIS_INSTALLATION, help="the command of another installation, to measure that")
     parser.add_argument("-S", dest="settings", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--ablation", action="store_true", help="a run for each point of the sweep sift-ablation")
+    parser.add_argument("--train-only", action="store_true", help="without the evaluation and the report")
     given = parser.parse_args()
+    train_only = given.train_only or given.ablation
     out = given.out.resolve()
     runs = ablation() if given.ablation else {given.name: []}
     collections = {name: laid_out(out, given.split, name) for name in given.sets}
@@ -115,7 +123,7 @@ def main():
             print(f"Training {run} on {name} with seed {seed}.", flush=True)
             result.parent.mkdir(exist_ok=True)
             settings = [f"training.seed={seed}", *runs[run], *given.settings]
-            train_and_score(given.weaksep, collections[name], f"{given.labels}.csv", settings, result)
+            train_and_score(given.weaksep, collections[name], f"{given.labels}.csv", settings, result, train_only)
     print_table(folder)
 
 

@@ -3,7 +3,8 @@
 
 sift-ablation:
   set:
-    - "training.max_steps=2400"
+    - "training.max_steps=800"
+    - "separators.sift.network.ensemble_size=1"
     - "training.max_minutes=null"
     - >-
       separators.sift.objective={name: sift},

@@ -42,10 +42,10 @@ class SpotterOptions(MaskNetworkOptions, RenamedOptions):
     """In each direction of the LSTM that follows sounds over time."""
     dropout: float = Field(0.15, ge=0, lt=1)
     """Of the features from which classes are detected."""
-    ensemble_size: int = Field(3, ge=1)
+    ensemble_size: int = Field(3, ge=1, serialization_alias="members")
     """So many such networks take the steps of training in turn, and their answers are averaged. Each misjudges other
     unfamiliar calls. Separating takes that many times as long."""
-    inverse_temperature: float = Field(1.0, gt=0, le=2)
+    inverse_temperature: float = Field(1.0, gt=0, le=2, serialization_alias="firmness")
     """A factor on the gates' logarithms when separating: how strictly a stem is confined to the times at which its
     class is detected. With many classes that are easily confused, 1 cuts a doubtful sound into pieces, and 0.5 does
     better."""
