@@ -24,7 +24,7 @@ from statistics import fmean
 from benchmarks.suite import birds, chorus, field, hours
 from benchmarks.suite.estimate import estimate_on_new
 from benchmarks.suite.layout import FOLDS
-from benchmarks.suite.scoring import score
+from benchmarks.suite.scoring import mean_average_precision, score
 from sepmodels.base.atomic import atomic_folder
 from stages.runtime.workspace import tool_environment
 from stages.settings.params import recipe_params
@@ -69,6 +69,10 @@ def train_and_score(program, collection, labels, settings, result, train_only=Fa
         shutil.copyfile(model, result.with_suffix(".safetensors"))
         steps = re.findall(r"parameters, (\d+) steps in", log.read_text())[-1]
         figures = score(collection, stems) | {"steps": int(steps)}
+        if "si_sdri" not in figures:
+            tag = [program, "tag", collection / "new/mixtures", "--threshold", "0"]
+            table = subprocess.check_output(tag, cwd=project, env=environment, stderr=output, text=True)
+            figures["map"] = mean_average_precision(collection, table)
         # Written first, so that a failure below does not cost the training.
         result.write_text(json.dumps(figures, indent=1))
         if "si_sdri" in figures and program == THIS_INSTALLATION and not train_only:
@@ -78,7 +82,7 @@ def train_and_score(program, collection, labels, settings, result, train_only=Fa
 
 def print_table(runs):
     """Each cell has a figure for each seed."""
-    print("| Run | Set | Steps | SI-SDRi | Worst class | F1 | The report's estimate |\n|---|---|---|---|---|---|---|")
+    print("| Run | Set | Steps | SI-SDRi | Worst class | F1 | mAP | The report's estimate |\n" + "|---" * 8 + "|")
     for run, name in product(sorted(runs.iterdir()), SETS):
         if not (seeds := [json.loads(path.read_text()) for path in sorted(run.glob(f"{name}-*.json"))]):
             continue
@@ -90,7 +94,8 @@ def print_table(runs):
             return ", ".join(f"{seed[key]:.{digits}f}" for seed in seeds if seed.get(key) is not None)
 
         cells = figures("steps", 0), figures("si_sdri", 2), worst and f"{worst} {means[worst]:.1f}", figures("f1", 2)
-        print("|", " | ".join(cell or "" for cell in (run.name, name, *cells, figures("estimate", 1))), "|")
+        cells += figures("map", 2), figures("estimate", 1)
+        print("|", " | ".join(cell or "" for cell in (run.name, name, *cells)), "|")
 
 
 def ablation():
@@ -108,7 +113,9 @@ def main():
     parser.add_argument("--seeds", nargs="*", type=int, default=[0, 1], help="with none, the sets are only laid out")
     parser.add_argument("--labels", choices=["tags", "events"], default="tags")
     parser.add_argument("--name", default="default", help="of this run, in the table")
-    parser.add_argument("--weaksep", default=THIS_INSTALLATION, help="the command of another installation, to measure that")
+    parser.add_argument(
+        "--weaksep", default=THIS_INSTALLATION, help="the command of another installation, to measure that"
+    )
     parser.add_argument("-S", dest="settings", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--ablation", action="store_true", help="a run for each point of the sweep sift-ablation")
     parser.add_argument("--train-only", action="store_true", help="without the evaluation and the report")

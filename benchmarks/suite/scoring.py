@@ -1,9 +1,12 @@
 """Score the stems that `weaksep separate` wrote for a collection's new recordings, without `--all`."""
 
+import csv
+from pathlib import Path
 from statistics import fmean
 
 import numpy as np
 import soundfile
+from sklearn.metrics import average_precision_score
 
 from benchmarks.suite import layout
 from sepmodels.metrics.ratios import si_sdr
@@ -26,6 +29,19 @@ def score(collection, stems):
         if name == path.stem
     ]
     return _detection(present, written) | {"energy_in_events": fmean(shares or [0])}
+
+
+def mean_average_precision(collection, table):
+    """How well the confidences that `weaksep tag` printed rank the new recordings. Unlike F1, it needs no threshold."""
+    events, peaks = layout.read_events(collection / "new/events.csv"), {}
+    for row in csv.DictReader(table.splitlines()):
+        key = Path(row["file"]).name, row["label"]
+        peaks[key] = max(peaks.get(key, 0), float(row["confidence"]))
+    tags = {name: {label for label, _, _ in own} for name, own in events.items()}
+    return fmean(
+        average_precision_score([label in own for own in tags.values()], [peaks.get((name, label), 0) for name in tags])
+        for label in set().union(*tags.values())
+    )
 
 
 def _detection(present, written):
