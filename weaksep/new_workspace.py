@@ -11,7 +11,7 @@ from sepio.labels.class_folders import NoLabelsError
 from sepio.labels.reading import read_labels
 from sepio.labels.records import LabelRow, Place
 from sepmodels.base.errors import WeaksepError
-from stages.data.corpora.front_end import hear_calls
+from stages.data.corpora.front_end import measure_calls
 from stages.data.corpora.matching import match_labels
 from stages.data.corpora.own import OwnRecordings
 from stages.data.corpora.shards import Shards
@@ -100,7 +100,7 @@ def _fit_to_recordings(
     files = [path.relative_to(folder).as_posix() for path in find_audio(folder)]
     # Without labels, a sample of all the files stands for one class.
     sample = {file: [LabelRow(file, "any", None, None, Place(folder))] for file in seeded_order(files, 0)}
-    if (calls := hear_calls(folder, match_labels(folder, files, rows, Survey(), []) if rows else sample)) is None:
+    if (calls := measure_calls(folder, match_labels(folder, files, rows, Survey(), []) if rows else sample)) is None:
         return
     given = {override.partition("=")[0].strip().lstrip("+~") for override in overrides}
     audio, stft = params["audio"], params["stft"]

@@ -101,7 +101,7 @@ class Mixer:
             return Sounds(segments.powers, segments.floor, segments.possible), labels
         strength = self._strength(labels)
         powers, floor = self._shifted_and_filtered(segments.powers, segments.floor, settings.pitch_semitones * strength)
-        # Moved about the call, which must stay inside, or the tag would be wrong.
+        # Stretched and shifted around the call's peak, which must stay in the window, or the tag would be wrong.
         frames, pivots = powers.shape[2], segments.prominence.sum(dim=1).argmax(dim=1)
         places = (pivots / frames + uniform(-0.1, 0.1, count, powers)).clamp(0.05, 0.95)
         powers = retimed(powers, pivots, places * frames, settings.tempo * strength.sqrt(), pivots < 0)

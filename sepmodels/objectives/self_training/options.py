@@ -1,4 +1,4 @@
-"""Every tuned number of `sift`. Each can be set in params.yaml, and swept."""
+"""The settings of `sift`, which params.yaml can set and sweeps can vary. Fixed constants stand beside their code."""
 
 from collections.abc import Mapping
 from typing import Annotated, ClassVar, Self
@@ -34,7 +34,8 @@ class PseudoLabelOptions(Options):
     distractor_level: float = Field(30.0, gt=0)
     """A distractor is mixed the more often the louder it is, up to this multiple of the noise's power."""
     distractor_weight: float = Field(0.2, gt=0)
-    """A distractor's weight grows with this plus the teacher's highest probability for a class that it cannot be."""
+    """A distractor is mixed more often if the teacher mistakes it for a class. This is added to the probability of
+    that mistake, so that the other distractors are mixed too."""
     audible_snr: float = Field(50.0, gt=0)
     """Until the teacher ramps up, a call whose cells exceed the noise by less than this factor gets a lower score."""
     clean_snr: float = Field(300.0, ge=1)
@@ -58,7 +59,8 @@ class BankOptions(Options):
     typicality_exponent: float = Field(1.0, ge=0)
     """A tag's segment is scored by this power of its spectrum's likeness to the class's in other recordings."""
     typicality_neighbours: float = Field(0.3, gt=0, le=1)
-    """The share of those that it must be like. A class may have several kinds of call."""
+    """A segment is typical if it resembles this share of the class's other segments. It need not resemble them all,
+    since a class may have several kinds of call."""
     crowding_exponent: float = Field(1.0, ge=0)
     """With 1, each recording gives equally many calls, however many of its segments the bank holds."""
 
@@ -84,13 +86,13 @@ class CallAugmentOptions(Options):
     """The share of calls that get a fading tail."""
 
 
-class RemixingOptions(Options):
+class SiftMixingOptions(Options):
     call_odds: tuple[NonNegativeFloat, NonNegativeFloat, PositiveFloat] = (0.05, 0.3, 0.65)
     """The odds that a mixture holds no call, one call and two calls."""
     distractor_odds: float = Field(0.25, ge=0)
     """The odds that a mixed call is a distractor, against its being of any class."""
     real_distractor_odds: float = Field(0.4, ge=0)
-    """The same odds among the real windows."""
+    """The odds that a real window is a distractor, against its being of any class."""
     real_windows: float = Field(0.8, ge=0)
     """How many real, unmasked windows a step takes for each mixture. It takes at least two."""
     two_backgrounds_share: float = Field(0.3, ge=0, le=1)
@@ -106,9 +108,9 @@ class RemixingOptions(Options):
     active_share: float = Field(0.02, gt=0, lt=1)
     """A mixed call is present in the frames that reach this share of its peak energy."""
     silent_share: float = Field(0.002, ge=0, lt=1)
-    """It is absent from the frames below this share. The losses ignore the frames in between."""
+    """A mixed call is absent from the frames below this share. The losses ignore those up to `active_share`."""
     audible_share: float = Field(0.25, ge=0, le=1)
-    """They also ignore frames in which the call has less than this share of the mixture's power in every band."""
+    """The losses ignore frames in which a call has less than this share of the mixture's power in every band."""
 
 
 class LossOptions(Options):
@@ -117,7 +119,8 @@ class LossOptions(Options):
     real_tags: float = Field(0.5, ge=0)
     """The weight of the loss on which class a real window holds."""
     difficulty_rate: float = Field(0.02, ge=0, le=1)
-    """Both weights are multiplied by a running mean of the second loss, which moves at this rate. 0 holds it at 1."""
+    """`mixture_tags` and `real_tags` are multiplied by a running mean of the loss on real windows, which is updated at
+    this rate. 0 holds that factor at 1."""
     auxiliary: float = Field(0.5, ge=0)
     """The weight of the auxiliary tagger's losses."""
     shared_examples: float = Field(0.35, ge=0, le=1)
@@ -129,8 +132,8 @@ class SiftSettings(RenamedOptions):
     earlier_names: ClassVar[Mapping[str, str]] = {"steady_classes": "stationary_classes"}
 
     stationary_classes: tuple[str, ...] | None = None
-    """The classes that never stop, such as a chorus or a hum: all of the noise floor is theirs, and none
-    of it any other class's. By default, each class's share of the floor is estimated, band by band."""
+    """The classes that never stop, such as a chorus or a hum. The whole noise floor of their recordings counts as their
+    sound, and no other class gets any of it. By default, each class's share of the floor is estimated, band by band."""
     class_odds: dict[str, PositiveFloat] = Field({})
     """How many times as often as the others some classes are mixed, such as `{speech: 5}`. That of
     `background` scales the share of unlabelled sounds, which can be small where nearly all have a label."""
@@ -155,15 +158,15 @@ class SiftSettings(RenamedOptions):
     """The share of backgrounds that take on some call's mean spectrum, and of those that lose their highest or lowest
     bands. Where backgrounds are made up or all alike, any other steady noise would be taken for a class."""
     whole_calls: bool = False
-    """All that stands out while a class may sound is part of a call, down to its rumble, and rumble counts fully in the
-    loss. For scenes over steady noise in which every sound has a label. Outdoors, gusts would become calls."""
+    """Keep everything that stands out during an event as part of the call, including low rumble, and give rumble its
+    full weight in the loss. This suits scenes in which every sound has a label. Outdoors, gusts would become calls."""
     pseudo_labels: PseudoLabelOptions = PseudoLabelOptions()
     """How real windows are taken apart into calls, distractors and backgrounds."""
     bank: BankOptions = BankOptions()
-    """How those are kept, weighted and drawn."""
+    """How the calls, distractors and backgrounds are kept, weighted and drawn."""
     augment: CallAugmentOptions = CallAugmentOptions()
     """The random changes besides `pitch_semitones`, `tempo` and `eq_db`."""
-    mixing: RemixingOptions = RemixingOptions()
+    mixing: SiftMixingOptions = SiftMixingOptions()
     """How new mixtures are made."""
     losses: LossOptions = LossOptions()
     """The weights of the tagging losses."""

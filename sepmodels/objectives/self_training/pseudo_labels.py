@@ -15,7 +15,7 @@ from sepmodels.separators.class_wise.model import FORBIDDEN_LOGIT
 from sepmodels.separators.class_wise.networks.compact import FRAME_SHRINK
 from sepmodels.separators.class_wise.networks.spotter import Member, floor_features, per_frame
 
-LOWEST_GATE = -30.0
+LOWEST_LOG_PRESENCE = -30.0
 
 
 class Prediction(NamedTuple):
@@ -66,9 +66,9 @@ def predict(teacher: Member, windows: Windows, most_classes: int) -> Prediction:
     chosen = ranks.topk(min(max(int(labels.possible.sum(dim=1).max()), 1), most_classes), dim=1).indices
     peaks, timed, asserted = (each.gather(1, chosen) for each in (peaks, labels.timed, labels.asserted))
     lifts = peaks.where(timed, peaks.amax(dim=1, keepdim=True)) * asserted
-    gates = (logs.take_along_dim(chosen[:, :, None], dim=1) - lifts[:, :, None]).clamp_min(LOWEST_GATE)
-    logits = teacher.mask_logits(encoding, F.pad(gates, (0, 0, 0, 1)), F.pad(chosen, (0, 1), value=classes))
-    probabilities, activities = (per_frame(each, frames) for each in (encoding.scores[:, :-1].sigmoid(), gates.exp()))
+    lifted = (logs.take_along_dim(chosen[:, :, None], dim=1) - lifts[:, :, None]).clamp_min(LOWEST_LOG_PRESENCE)
+    logits = teacher.mask_logits(encoding, F.pad(lifted, (0, 0, 0, 1)), F.pad(chosen, (0, 1), value=classes))
+    probabilities, activities = (per_frame(each, frames) for each in (encoding.scores[:, :-1].sigmoid(), lifted.exp()))
     return Prediction(probabilities.float(), chosen, activities.amax(dim=1).float(), logits.float())
 
 
@@ -167,13 +167,17 @@ def _quiet(saliences: Tensor, settings: SiftSettings) -> Tensor:
 def _class_free_frames(
     windows: Windows, prediction: Prediction, saliences: Tensor, ramp: float, settings: SiftSettings
 ) -> tuple[Tensor, Tensor]:
-    """Boolean (batch, frame), and the (batch, class) of which only the teacher says that they are absent there."""
+    """Boolean (batch, frame): where no class sounds. Also the (batch, class) that only the teacher rules out there.
+
+    Event times settle it. Where a class is unknown, as under a tag or in an unlabelled recording, the teacher decides.
+    Before its ramp-up, the quietest frames of tagged recordings are taken instead.
+    """
     options, labels = settings.pseudo_labels, windows.labels
     # The more of the floor a tagged class is, the less often its windows serve as background.
     in_floor = windows.floor_shares.amax(dim=(1, 2)) > torch.rand_like(windows.prior)
     throughout = (labels.somewhere & in_floor)[:, :, None] & labels.unknown
     free, unknown = sounding(windows.powers) & ~(labels.present | throughout).any(dim=1), labels.unknown & ~throughout
-    # The frames of which the labels say most, so that a class which they deny for one span is learned as absent there.
+    # Keep the frames with the fewest unknown classes, so that a reviewer's no on one span is learned as absent there.
     unknowns = unknown.sum(dim=1).masked_fill(~free, unknown.shape[1] + 1)
     free &= unknowns == unknowns.amin(dim=1, keepdim=True)
     unsure = (unknown & free[:, None]).any(dim=2)
@@ -194,7 +198,7 @@ def _distractors_and_backgrounds(
     options, (powers, floor, labels, *_) = settings.pseudo_labels, windows
     free, ignored = _class_free_frames(windows, prediction, foreground.salience, ramp, settings)
     enough = free.float().mean(dim=1) >= options.shortest_background_share
-    # A class that no recording is known to lack has no example of its absence, unless the teacher's word counts.
+    # If no recording is known to lack a class, only the teacher's prediction can give examples of its absence.
     possible, unproven = labels.possible & ~(windows.everywhere & labels.somewhere), ignored & windows.everywhere
 
     salient = (foreground.salience * free).amax(dim=1) > options.distractor_salience
@@ -209,7 +213,7 @@ def _distractors_and_backgrounds(
         label, powers[rows], floor[rows], mask, possible[rows], bag, score, torch.ones_like(score), level, 0 * level
     )
 
-    # In a recording without labels, that word counts only for quiet frames. A missed call must stay unknown.
+    # In a recording without labels the teacher is trusted only on quiet frames, so that a missed call stays unknown.
     free &= _quiet(foreground.salience, settings) | ~(unproven & ~labels.somewhere).any(dim=1, keepdim=True)
     free_share, ignored = free.float().mean(dim=1), ignored & ~unproven
     # A few frames in a loop are a poorer background than many.

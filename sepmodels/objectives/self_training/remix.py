@@ -115,7 +115,7 @@ class Remix(Objective[Batch]):
         # Half a batch of clips gives about as many stems as the bank needs to stay fresh.
         clips = -(-len(batch.mixture) // 2)
         audio, activity = batch.mixture[:clips], batch.activity[:clips]
-        # Always allowed and always present, a background's estimates would take in more each round, and at last all.
+        # The background's estimates are not kept. No label limits them, so they would grow to absorb every sound.
         tagged = activity[:, : len(teacher.spec.named_classes)].amax(dim=-1) > 0
         rows, labels = tagged.nonzero(as_tuple=True)
         if not len(rows):

@@ -15,7 +15,7 @@ from sepmodels.objectives.self_training.bank import BackgroundBank, SegmentBank
 from sepmodels.objectives.self_training.losses import log_sum_exp_pooled, masked_bce, separation_terms, weighted_sum
 from sepmodels.objectives.self_training.mixing import MOST_CALLS, Mixer, Mixtures
 from sepmodels.objectives.self_training.options import SiftSettings
-from sepmodels.objectives.self_training.pseudo_labels import LOWEST_GATE, predict, pseudo_label
+from sepmodels.objectives.self_training.pseudo_labels import LOWEST_LOG_PRESENCE, predict, pseudo_label
 from sepmodels.objectives.self_training.teacher import EmaTeacher, ramp_up
 from sepmodels.objectives.self_training.windows import Windows
 from sepmodels.separators.class_wise.model import Separator
@@ -140,15 +140,16 @@ class Sift(Objective[Windows]):
     def _separation_terms(
         self, student: Member, encoding: Encoding, mixtures: Mixtures, turn: int
     ) -> dict[str, Tensor]:
-        """On half the frames, and for a few outputs however many classes there are.
+        """The mask losses. To save time, they are taken on alternate pairs of frames, and for four outputs only.
 
         Those are the mixture's own classes, the ones that are most nearly mistaken for them, and the background.
         """
         rows, labels, ignored = mixtures.rows, mixtures.labels, F.pad(mixtures.sounds.ignored, (0, 1))
         wanted = torch.zeros_like(ignored).index_put_((rows, labels), ignored.new_ones(()))
+        # The offsets rank the mixture's own classes first, and the ignored ones last.
         ranks = (encoding.scores.detach().amax(dim=2) + 1e3 * wanted - 1e2 * ignored)[:, :-1]
         chosen = F.pad(ranks.topk(min(MOST_CALLS + 1, ranks.shape[1])).indices, (0, 1), value=ranks.shape[1])
-        gates = F.logsigmoid(encoding.scores) + LOWEST_GATE * (ignored & ~wanted)[:, :, None]
+        gates = F.logsigmoid(encoding.scores) + LOWEST_LOG_PRESENCE * (ignored & ~wanted)[:, :, None]
         pairs = slice(turn % 2, None, 2)
         logits = student.mask_logits(encoding, gates.take_along_dim(chosen[:, :, None], dim=1), chosen, pairs)
 

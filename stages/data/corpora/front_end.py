@@ -58,7 +58,7 @@ class Calls(NamedTuple):
         return round(float(np.clip(min(usual, max(self.recording_seconds, FEWEST_HOPS * hop)), 0.1, 60)), 3)
 
 
-def hear_calls(folder: Path, rows_of: Mapping[str, Sequence[LabelRow]]) -> Calls | None:
+def measure_calls(folder: Path, rows_of: Mapping[str, Sequence[LabelRow]]) -> Calls | None:
     """From a few recordings of each class; None if none can be read. The highest class sets the top."""
     files_of: dict[str, list[str]] = defaultdict(list)
     for file, rows in sorted(rows_of.items(), key=lambda item: len({row.label for row in item[1]})):

@@ -48,7 +48,7 @@ class OwnRecordings(Corpus, LabelOptions):
     """Go on without the files and events that `weaksep check` calls errors."""
     unlabelled_hours: float = Field(0, ge=0)
     """Also ingest up to this many hours of the recordings that the labels do not mention. They are never scored, and
-    never taken as a sign that a class is absent."""
+    any class may sound in them."""
 
     @model_validator(mode="after")
     def _fold_exists(self) -> Self:

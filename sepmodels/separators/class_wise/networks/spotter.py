@@ -1,7 +1,7 @@
 """A small U-Net for sparse sounds over noise, whose masks are gated by its own sound event detection (SED).
 
-It takes each cell against its band's noise floor, so a call looks the same at every site. All but its last layers are
-shared by the classes, and training asks for the masks of a few, so a step's cost hardly grows with their number.
+Beside the spectrum, it is given each cell against its band's noise floor, which looks alike at every site. The classes
+share all but its last layers, and training asks for a few masks, so a step's cost hardly grows with their number.
 """
 
 from collections.abc import Callable, Mapping
