@@ -54,7 +54,7 @@ def test_torchaudio_s_filters_are_those_of_earlier_models_but_for_rounding(make)
     torch.testing.assert_close(make().filters, earlier.filters, atol=1e-5 * earlier.filters.max().item(), rtol=1e-4)
 
 
-def test_models_of_the_last_release_give_the_very_same_results_without_it(tmp_path, monkeypatch):
+def test_models_of_the_last_release_give_the_same_results_without_it(tmp_path, monkeypatch):
     (script := tmp_path / "script.py").write_text(IN_RELEASE)
     run_in_release(unpack_release(SECOND, tmp_path), script)
     monkeypatch.setitem(sys.modules, "torchaudio", None)
@@ -63,7 +63,8 @@ def test_models_of_the_last_release_give_the_very_same_results_without_it(tmp_pa
         {n: load_any_model(tmp_path / n) for n in ("drnn", "crnn", "detector")},
     )
     with torch.no_grad():
-        assert models["drnn"](noted["audio"][None]).equal(noted["drnn"])
+        # The release had an inverse STFT of its own, which rounds the last bit differently.
+        torch.testing.assert_close(models["drnn"](noted["audio"][None]), noted["drnn"], atol=5e-7, rtol=0)
         assert models["crnn"](noted["audio"]).equal(noted["crnn"])
         assert models["detector"](noted["audio"]).clip_logits.equal(noted["detector"])
 
