@@ -1,5 +1,7 @@
 import csv
+import json
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -7,9 +9,10 @@ from mlflow import MlflowClient
 
 from sepmodels.files.model_file import save_model
 from stages.evaluate.recordings.comparison import difference
+from stages.settings.params import read_yaml
 from tests.support.calls import tuned_separator
 from tests.support.pipelines import shell
-from weaksep.cross_validation import pooled
+from weaksep.cross_validation import pooled, report_folds
 
 
 def test_compare_names_the_better_model_only_where_they_differ(trained):
@@ -50,3 +53,14 @@ def test_cross_validation_tests_every_recording_once_and_then_fits_all(trained):
     with (trained.root / "runs/cross-validation/sift-classes.csv").open(newline="") as file:
         assert [row["Found in"].split(" of ")[1] for row in csv.DictReader(file)] == ["8", "8", "16"]
     assert (trained.root / re.search(r"the model of all recordings: (\S+)", printed)[1]).is_file()
+
+
+@pytest.mark.parametrize("carried_on", [False, True])
+def test_cross_validation_warns_of_folds_that_start_from_a_model(carried_on, trained, capsys):
+    (fold := trained.root / "runs/fold").mkdir(parents=True)
+    shutil.copyfile(trained.outputs / "evaluation/sift/summary.json", fold / "sift.json")
+    params = read_yaml(trained.params)
+    params["separators"]["sift"]["weights"] = str(trained.model("sift")) if carried_on else None
+    trained.params.write_text(json.dumps(params))
+    report_folds(trained, [fold])
+    assert ("flatter if the model in `weights`" in capsys.readouterr().out) == carried_on

@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import httpx
+import numpy as np
 import pytest
+import soxr
 
 from sepio.labels.answers import ANSWERS_FILE, read_answers
 from sepmodels.files.model_file import read_spec
@@ -17,7 +19,7 @@ from tests.support.browser import EAR, chromium, wait_to_hear
 from tests.support.calls import PITCHES, RATE, recording
 from tests.support.pipelines import run_stages, shell
 from tests.support.servers import started, until
-from tests.support.sounds import write
+from tests.support.sounds import tone, write
 from tests.weaksep.review.conftest import SMALL, with_trill
 from weaksep.new_workspace import initialise
 
@@ -61,6 +63,15 @@ def press(page, key, name=None):
 
 def answered(workspace):
     return [(each.label, each.reply, round(each.onset_seconds)) for each in read_answers(workspace.root / ANSWERS_FILE)]
+
+
+def evaluated(model, labels):
+    """A workspace with this model, for the folder `audio` beside the labels."""
+    corpus = {"audio": str(labels.parent / "audio"), "labels": str(labels)}
+    workspace = initialise(labels.parent / "other", None, SMALL, corpus)
+    shutil.copytree(model.parent, workspace.model("sift").parent)
+    run_stages(workspace, "ingest", "synthesize", "analyse", "evaluate@sift")
+    return workspace
 
 
 def test_keys_play_answer_and_undo(trained):
@@ -133,10 +144,7 @@ def test_a_wrong_tag_is_removed_by_a_no_to_its_whole_recording(trained, tmp_path
         rows.append(f"{split}.wav,owl;frog,{split}")
     write(tmp_path / "audio/wrong.wav", recording(12, {"frog": 9}, 9), RATE)
     (tmp_path / "tags.csv").write_text("\n".join([*rows, "wrong.wav,owl;frog,train"]))
-    corpus = {"audio": str(tmp_path / "audio"), "labels": str(tmp_path / "tags.csv")}
-    workspace = initialise(tmp_path / "mistagged", None, SMALL, corpus)
-    shutil.copytree(trained.model("sift").parent, workspace.model("sift").parent)
-    run_stages(workspace, "ingest", "synthesize", "analyse", "evaluate@sift")
+    workspace = evaluated(trained.model("sift"), tmp_path / "tags.csv")
 
     def tags():
         run_stages(workspace, "ingest", "synthesize")
@@ -151,6 +159,27 @@ def test_a_wrong_tag_is_removed_by_a_no_to_its_whole_recording(trained, tmp_path
         press(page, "x")
         assert page.get_by_role("button", name="Nowhere in this recording").is_hidden()
     assert tags() == {"frog"}
+
+
+def test_of_a_long_ultrasonic_event_a_minute_is_slowed_down_and_answered(trained, tmp_path):
+    rows = ["file,onset,offset,label,split"]
+    for split in ("train", "validation", "test"):
+        write(tmp_path / f"audio/{split}.wav", recording(5, {"owl": 1, "frog": 3}, len(rows)), RATE)
+        rows += [f"{split}.wav,1,2,owl,{split}", f"{split}.wav,3,4,frog,{split}"]
+    pulses = tone(PITCHES["owl"], 70, RATE) * (np.arange(70 * RATE) % (RATE // 4) < RATE // 10)
+    write(tmp_path / "audio/bat.wav", soxr.resample(recording(70, {}, 9) + pulses, RATE, 192_000), 192_000)
+    (tmp_path / "events.csv").write_text("\n".join(rows))
+    workspace = evaluated(trained.model("sift"), tmp_path / "events.csv")
+    with reviewing(workspace) as page:
+        for _ in range(10):
+            if page.locator("#facts").inner_text().startswith("bat.wav"):
+                break
+            assert page.locator("#slowed").is_hidden()
+            press(page, "u")
+        assert "10 times slower" in page.locator("#slowed:visible").inner_text()
+        press(page, "n")
+    answer = read_answers(workspace.root / ANSWERS_FILE)[-1]
+    assert (answer.onset_seconds, answer.offset_seconds) == (0, 60)
 
 
 def test_the_server_is_for_its_own_page_and_recordings_alone(trained):
