@@ -54,8 +54,6 @@ class Sift(Objective[Windows]):
     """The members of the network's ensemble take the steps in turn. Each has a teacher, and all share the banks."""
 
     class_odds: Tensor
-    difficulty: Tensor
-    """The recent loss on real windows. Tags weigh the more, the harder the classes are to recognise."""
 
     def __init__(self, options: SiftOptions, separator: Separator) -> None:
         super().__init__()
@@ -65,10 +63,9 @@ class Sift(Objective[Windows]):
         classes, shape = len(spec.named_classes), (separator.bands.count, spec.stft.frames(spec.clip_samples))
         self.segments = SegmentBank(classes, options.pool_size, *shape, options.bank)
         self.backgrounds = BackgroundBank(classes, options.bank.backgrounds_per_segment * options.pool_size, *shape)
-        self.pitch_and_eq = PitchShiftAndEq(separator.bands, spec.rate_hz / spec.stft.window_samples, options.augment)
+        self.pitch_and_eq = PitchShiftAndEq(separator.bands, options.augment)
         odds = [options.class_odds.get(label, 1.0) for label in spec.classes]
         self.register_buffer("class_odds", torch.tensor(odds), persistent=False)
-        self.register_buffer("difficulty", torch.tensor(1.0))
 
     def loss(self, batch: Windows, progress: float) -> Tensor:
         """Only for training: the examples are drawn at random, from banks that each step changes."""
@@ -78,7 +75,6 @@ class Sift(Objective[Windows]):
         self.network.stationarity[:-1].copy_(batch.floor_shares.amax(dim=(1, 2)))
         self.fill_banks(self.teachers[number].update(student), batch, progress)
         terms = self._terms(student, batch, turn)
-        difficulty = self.difficulty.lerp_(terms["real_tags"].detach().clamp_max(3), weights.difficulty_rate).clone()
         self.figures |= {f"bank/{name}": value for name, value in self.segments.statistics().items()}
         return weighted_sum(
             terms,
@@ -86,8 +82,8 @@ class Sift(Objective[Windows]):
                 "mask_cross_entropy": 1,
                 "si_sdr": -self.options.si_sdr_weight / 10 * min(1, 2 * progress),
                 "mixture_frames": 1,
-                "mixture_tags": difficulty * weights.mixture_tags,
-                "real_tags": difficulty * weights.real_tags,
+                "mixture_tags": weights.mixture_tags,
+                "real_tags": weights.real_tags,
                 "auxiliary_mixture_frames": weights.auxiliary,
                 "auxiliary_mixture_tags": weights.auxiliary * weights.mixture_tags,
                 "auxiliary_real_tags": weights.auxiliary,
@@ -101,8 +97,8 @@ class Sift(Objective[Windows]):
         self.figures["teacher_ramp_up"] = ramp = ramp_up(progress, *options.ramp_up)
         if len(windows.powers):
             found = pseudo_label(windows, predict(teacher, windows, options.most_classes), ramp, self.options)
-            self.segments.add(found.calls, found.untimed)
-            self.segments.add(found.distractors, torch.zeros_like(found.distractors.bag, dtype=torch.bool))
+            self.segments.add(found.calls)
+            self.segments.add(found.distractors)
             self.backgrounds.add(found.backgrounds)
 
     def mixer(self, batch: Windows) -> Mixer:

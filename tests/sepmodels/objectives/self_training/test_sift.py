@@ -7,7 +7,7 @@ NO_WINDOWS = windows(torch.ones(0, BANDS, FRAMES), unlabelled(0))
 
 
 def test_the_loss_is_the_weighted_sum_of_the_terms_that_are_logged():
-    weights = {"mixture_tags": 0.7, "real_tags": 0.2, "auxiliary": 0.1, "difficulty_rate": 0}
+    weights = {"mixture_tags": 0.7, "real_tags": 0.2, "auxiliary": 0.1}
     objective = add_segments(small_sift(losses=weights, si_sdr_weight=3), [0, 1])
     loss = objective.loss(NO_WINDOWS, progress=0.25)
     terms = {name[11:]: float(value) for name, value in objective.figures.items() if name.startswith("loss_terms/")}
