@@ -70,7 +70,8 @@ def train_and_score(program, collection, labels, settings, result, train_only=Fa
         steps = re.findall(r"parameters, (\d+) steps in", log.read_text())[-1]
         figures = score(collection, stems) | {"steps": int(steps)}
         if "si_sdri" not in figures:
-            tag = [program, "tag", collection / "new/mixtures", "--threshold", "0"]
+            # Version 0.2 takes no folder here.
+            tag = [program, "tag", *sorted((collection / "new/mixtures").iterdir()), "--threshold", "0"]
             table = subprocess.check_output(tag, cwd=project, env=environment, stderr=output, text=True)
             figures["map"] = mean_average_precision(collection, table)
         # Written first, so that a failure below does not cost the training.
