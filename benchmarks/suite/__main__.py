@@ -70,9 +70,9 @@ def train_and_score(program, collection, labels, settings, result, train_only=Fa
         steps = re.findall(r"parameters, (\d+) steps in", log.read_text())[-1]
         figures = score(collection, stems) | {"steps": int(steps)}
         if "si_sdri" not in figures:
-            # Version 0.2 takes no folder here.
-            tag = [program, "tag", *sorted((collection / "new/mixtures").iterdir()), "--threshold", "0"]
-            table = subprocess.check_output(tag, cwd=project, env=environment, stderr=output, text=True)
+            # This installation opens any release's model, whereas the `tag` of version 0.2 takes only one file.
+            tag = [THIS_INSTALLATION, "tag", collection / "new/mixtures", "--model", model, "--threshold", "0"]
+            table = subprocess.check_output(tag, cwd=scratch, env=environment, stderr=output, text=True)
             figures["map"] = mean_average_precision(collection, table)
         # Written first, so that a failure below does not cost the training.
         result.write_text(json.dumps(figures, indent=1))
