@@ -21,10 +21,12 @@ from itertools import product
 from pathlib import Path
 from statistics import fmean
 
+import pyarrow.parquet as pq
+
 from benchmarks.suite import birds, chorus, field, hours
 from benchmarks.suite.estimate import estimate_on_new
 from benchmarks.suite.layout import FOLDS
-from benchmarks.suite.scoring import mean_average_precision, score
+from benchmarks.suite.scoring import ranking_scores, score
 from sepmodels.base.atomic import atomic_folder
 from stages.runtime.workspace import tool_environment
 from stages.settings.params import recipe_params
@@ -46,6 +48,12 @@ def laid_out(out, split, name):
         with atomic_folder(collection) as folder:
             SETS[name](folder, split)
     return collection
+
+
+def held_out_files(project):
+    """The project's own validation and test recordings."""
+    clips = pq.read_table(project / "outputs/audio/manifest.parquet", columns=["file", "split"]).to_pylist()
+    return sorted({clip["file"] for clip in clips if clip["split"] in ("validation", "test")})
 
 
 def train_and_score(program, collection, labels, settings, result, train_only=False):
@@ -70,10 +78,12 @@ def train_and_score(program, collection, labels, settings, result, train_only=Fa
         steps = re.findall(r"parameters, (\d+) steps in", log.read_text())[-1]
         figures = score(collection, stems) | {"steps": int(steps)}
         if "si_sdri" not in figures:
+            held_out = held_out_files(project)
+            inputs = collection / "new/mixtures", *(collection / "recordings" / name for name in held_out)
             # This installation opens any release's model, whereas the `tag` of version 0.2 takes only one file.
-            tag = [THIS_INSTALLATION, "tag", collection / "new/mixtures", "--model", model, "--threshold", "0"]
+            tag = [THIS_INSTALLATION, "tag", *inputs, "--model", model, "--threshold", "0"]
             table = subprocess.check_output(tag, cwd=scratch, env=environment, stderr=output, text=True)
-            figures["map"] = mean_average_precision(collection, table)
+            figures |= ranking_scores(collection, held_out, table)
         # Written first, so that a failure below does not cost the training.
         result.write_text(json.dumps(figures, indent=1))
         if "si_sdri" in figures and program == THIS_INSTALLATION and not train_only:
@@ -83,7 +93,8 @@ def train_and_score(program, collection, labels, settings, result, train_only=Fa
 
 def print_table(runs):
     """Each cell has a figure for each seed."""
-    print("| Run | Set | Steps | SI-SDRi | Worst class | F1 | mAP | The report's estimate |\n" + "|---" * 8 + "|")
+    print("| Run | Set | Steps | SI-SDRi | Worst class | F1 | mAP | mAP with the held-out | The report's estimate |")
+    print("|---" * 9 + "|")
     for run, name in product(sorted(runs.iterdir()), SETS):
         if not (seeds := [json.loads(path.read_text()) for path in sorted(run.glob(f"{name}-*.json"))]):
             continue
@@ -95,7 +106,7 @@ def print_table(runs):
             return ", ".join(f"{seed[key]:.{digits}f}" for seed in seeds if seed.get(key) is not None)
 
         cells = figures("steps", 0), figures("si_sdri", 2), worst and f"{worst} {means[worst]:.1f}", figures("f1", 2)
-        cells += figures("map", 2), figures("estimate", 1)
+        cells += figures("map", 2), figures("map_with_held_out", 2), figures("estimate", 1)
         print("|", " | ".join(cell or "" for cell in (run.name, name, *cells)), "|")
 
 

@@ -31,12 +31,23 @@ def score(collection, stems):
     return _detection(present, written) | {"energy_in_events": fmean(shares or [0])}
 
 
-def mean_average_precision(collection, table):
-    """How well the confidences that `weaksep tag` printed rank the new recordings. Unlike F1, it needs no threshold."""
-    events, peaks = layout.read_events(collection / "new/events.csv"), {}
+def ranking_scores(collection, held_out, table):
+    """How well the confidences that `weaksep tag` printed rank the recordings. Unlike F1, that needs no threshold.
+
+    The new recordings hold few tags, so a second figure also counts the `held_out` ones, which are file names.
+    """
+    new, peaks = layout.read_events(collection / "new/events.csv"), {}
     for row in csv.DictReader(table.splitlines()):
         key = Path(row["file"]).name, row["label"]
         peaks[key] = max(peaks.get(key, 0), float(row["confidence"]))
+    labelled = layout.read_events(collection / "events.csv")
+    return {
+        "map": _mean_average_precision(new, peaks),
+        "map_with_held_out": _mean_average_precision(new | {name: labelled[name] for name in held_out}, peaks),
+    }
+
+
+def _mean_average_precision(events, peaks):
     tags = {name: {label for label, _, _ in own} for name, own in events.items()}
     return fmean(
         average_precision_score([label in own for own in tags.values()], [peaks.get((name, label), 0) for name in tags])
