@@ -56,5 +56,5 @@ def add_segments(objective, labels, **fields):
     segments = Segments(
         labels, cells, cells[..., :1], cells, possible, torch.full_like(labels, NO_BAG), ones, ones, ones, 0 * ones
     )
-    objective.segments.add(segments._replace(**fields))
+    objective.segments.add(segments._replace(**fields), untimed=ones < 0)
     return objective

@@ -24,9 +24,9 @@ class PitchShiftAndEq(nn.Module):
     widths: Tensor
     knots: Tensor
 
-    def __init__(self, bands: Bands, options: CallAugmentOptions) -> None:
+    def __init__(self, bands: Bands, bin_hz: float, options: CallAugmentOptions) -> None:
         super().__init__()
-        self.options = options
+        self.bin_hz, self.options = bin_hz, options
         widths = bands.of_bin.bincount().float()
         centres = widths.cumsum(dim=0) - (widths + 1) / 2
         position = (centres / 2).log1p() / (centres[-1] / 2).log1p()
@@ -38,7 +38,15 @@ class PitchShiftAndEq(nn.Module):
         self.register_buffer("centres", centres, persistent=False)
         self.register_buffer("knots", torch.cat([broad, options.fine_eq_share * fine]), persistent=False)
 
-    def forward(self, powers: Tensor, equaliser: Tensor, semitones: float, eq_db: float) -> Tensor:
+    def strength(self, spectra: Tensor) -> Tensor:
+        """(batch, band) -> (batch,), up to 1. A dog is a dog at any pitch, but a warbler is known by its own."""
+        summed = spectra.cumsum(dim=1)
+        bands = torch.stack([(summed < share * summed[:, -1:]).sum(dim=1) for share in (0.25, 0.5, 0.75)])
+        low, middle, high = (self.centres[bands] + 1) * self.bin_hz
+        strength = (high / low).log2().minimum(self.options.full_strength_hz / middle) ** 1.5
+        return strength.clamp(self.options.least_strength, 1)
+
+    def forward(self, powers: Tensor, equaliser: Tensor, semitones: float | Tensor, eq_db: float) -> Tensor:
         """Shift the pitch of most rows, and pass each through a smooth random filter."""
         count, bands, _ = powers.shape
         shifts = semitones * uniform(-1, 1, count, powers)
@@ -65,7 +73,7 @@ def band_limits(like: Tensor, share: float) -> Tensor:
     return 10 ** (-decibels.clamp_max(DEEPEST_CUT_DB)[:, :, None] / 10)
 
 
-def retimed(powers: Tensor, pivots: Tensor, places: Tensor, tempo: float, looped: Tensor) -> Tensor:
+def retimed(powers: Tensor, pivots: Tensor, places: Tensor, tempo: float | Tensor, looped: Tensor) -> Tensor:
     """Each row at another tempo, with its frame `pivots` at `places`. Rows that are not `looped` end in silence."""
     count, bands, frames = powers.shape
     speeds = ((1 + tempo) ** uniform(-1, 1, count, powers))[:, None]

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from sepmodels.objectives.self_training.options import BankOptions
 
 MASK_STEPS = 255
+# Typicality needs so many other segments with at least this weight. Until then all count as equally typical.
+FEWEST_NEIGHBOURS, LEAST_NEIGHBOUR_WEIGHT, USUAL_TYPICALITY = 8, 0.1, 0.7
 WHITE_NOISES = 64
 
 
@@ -134,6 +137,10 @@ class SegmentBank(Bank):
     quality: Tensor
     level: Tensor
     stationarity: Tensor
+    spectrum: Tensor
+    """(class, slot, band): each band's share of the call's energy."""
+    crowding: Tensor
+    """(class, slot): the summed weight of the segments from its bag. Most are the same few calls, found again."""
 
     def __init__(self, classes: int, size: int, bands: int, frames: int, options: BankOptions) -> None:
         super().__init__(
@@ -148,29 +155,56 @@ class SegmentBank(Bank):
             quality=torch.zeros(()),
             level=torch.zeros(()),
             stationarity=torch.zeros(()),
+            spectrum=torch.zeros(bands),
+            crowding=torch.ones(()),
         )
         self.options = options
 
-    def add(self, segments: Segments) -> None:
-        """They replace the oldest and least weighty, so a rare call in hours of audio stays once it is found."""
-        if not len(segments.label):
-            return
-        fields = segments._replace(mask=(segments.mask * MASK_STEPS).round())._asdict()
-        freshness = (2 * (self.stamp - self.added[:, None]) / self.stamp.shape[1]).exp()
-        self.write(fields.pop("label"), self.weight * freshness, **fields)
-        best = (self.score[:, None] * self._same_bag()).amax(dim=2).where(self.bag >= 0, 1)
-        self.weight.copy_((self.score / best.clamp_min(1e-12)) ** self.options.instance_exponent * (self.score > 0))
+    def add(self, segments: Segments, untimed: Tensor) -> None:
+        """They replace the oldest and least weighty, so a rare call in hours of audio stays once it is found.
 
-    def _same_bag(self) -> Tensor:
-        """Boolean (class, slot, slot)"""
-        return (self.bag[:, :, None] == self.bag[:, None]) & (self.bag >= 0)[:, None]
+        Those that are Boolean (batch,) `untimed` were found by searching, and count for less if they are not typical.
+        """
+        if not len(untimed):
+            return
+        spectra, options = F.normalize(segments.prominence.sum(dim=2), 1, dim=1), self.options
+        typicality = self._typicality(segments, spectra).where(untimed, 1) ** options.typicality_exponent
+        fields = segments._replace(
+            mask=(segments.mask * MASK_STEPS).round(),
+            score=segments.score * typicality,
+            quality=segments.quality * typicality.square(),
+        )._asdict()
+        freshness = (2 * (self.stamp - self.added[:, None]) / self.stamp.shape[1]).exp()
+        self.write(fields.pop("label"), self.weight * freshness / self.crowding.sqrt(), spectrum=spectra, **fields)
+
+        in_bag = self.bag >= 0
+        same_bag = (self.bag[:, :, None] == self.bag[:, None]) & in_bag[:, None]
+        best = (self.score[:, None] * same_bag).amax(dim=2).where(in_bag, 1)
+        self.weight.copy_((self.score / best.clamp_min(1e-12)) ** options.instance_exponent * (self.score > 0))
+        self.crowding.copy_((self.weight[:, None] * same_bag).sum(dim=2).clamp_min(1) ** options.crowding_exponent)
+
+    def _typicality(self, segments: Segments, spectra: Tensor) -> Tensor:
+        """(batch,), up to 1: the squared Bhattacharyya coefficient with the nearer segments of other recordings.
+
+        A network soon learns by heart whatever is loudest in a recording or two, and would go on finding that.
+        """
+        labels, bags = segments.label, segments.bag[:, None]
+        others = (self.weight[labels] > LEAST_NEIGHBOUR_WEIGHT) & ((self.bag[labels] != bags) | (bags < 0))
+        likeness = (self.spectrum[labels] * spectra[:, None]).sqrt().sum(dim=2).where(others, torch.nan)
+        nearer = likeness.nanquantile(1 - self.options.typicality_neighbours, dim=1)
+        return nearer.square().where(others.sum(dim=1) >= FEWEST_NEIGHBOURS, USUAL_TYPICALITY)
 
     def draw(self, labels: Tensor, as_calls: bool) -> Segments:
         """A segment of each listed class. `as_calls` prefers those whose masked window is a good isolated call."""
-        odds = self.weight[labels] * (self.quality[labels] + 1e-12 if as_calls else 1)
+        crowding = self.crowding[labels]
+        odds = self.weight[labels] * ((self.quality[labels] + 1e-12) / crowding if as_calls else crowding.rsqrt())
         slots = torch.multinomial(odds, 1)[:, 0] if len(labels) else labels
         drawn = Segments(labels, *(self.get_buffer(name)[labels, slots] for name in Segments._fields[1:]))
         return drawn._replace(powers=drawn.powers.float(), mask=drawn.mask / MASK_STEPS)
+
+    def mean_spectra(self, labels: Tensor) -> Tensor:
+        """(batch, band), up to a factor: the mean over each listed class's calls."""
+        return (self.spectrum[labels] * self.weight[labels, :, None]).sum(dim=1)
 
     def draw_levels(self, labels: Tensor) -> Tensor:
         """(batch,): how far some call of each listed class stands above its own noise floor."""
@@ -179,8 +213,7 @@ class SegmentBank(Bank):
     def statistics(self) -> dict[str, Tensor]:
         """Counts are sums of instance weights. A class with few recordings is learned from few different calls."""
         weights, total = self.weight[:-1], self.weight[:-1].sum().clamp_min(1e-12)
-        of_bag = (weights[:, None] * self._same_bag()[:-1]).sum(dim=2)
-        recordings = (weights / of_bag.clamp_min(1)).sum(dim=1)
+        recordings = (weights / self.crowding[:-1]).sum(dim=1)
         return {
             "segments_per_class": weights.sum(dim=1).mean(),
             "recordings_per_class": recordings.mean(),

@@ -75,8 +75,8 @@ class Mixer:
             gains = noisy_band_gains(
                 segments.floor, self._floor_shares[labels].clamp_min(float(self._settings.whole_calls))
             )
-            calls = self._augmented(segments.powers * gains * segments.mask**options.mask_exponent)
-            calls = self._placed(calls, lasting, uniform(0.2, 0.8, count, calls)[rows])
+            calls = self._augmented(segments.powers * gains * segments.mask**options.mask_exponent, labels)
+            calls = self._placed(calls, labels, lasting, uniform(0.2, 0.8, count, calls)[rows])
             calls *= (self._levels(labels, to_device_of(floor, places == 0)) / call_level(calls))[:, None, None]
             alignments = calls.clone()
             for place in range(MOST_CALLS):
@@ -99,11 +99,12 @@ class Mixer:
         segments = self._segments.draw(labels, as_calls=False)
         if not len(labels):
             return Sounds(segments.powers, segments.floor, segments.possible), labels
-        powers, floor = self._shifted_and_filtered(segments.powers, segments.floor, settings.pitch_semitones)
+        strength = self._strength(labels)
+        powers, floor = self._shifted_and_filtered(segments.powers, segments.floor, settings.pitch_semitones * strength)
         # Stretched and shifted around the call's peak, which must stay in the window, or the tag would be wrong.
         frames, pivots = powers.shape[2], segments.prominence.sum(dim=1).argmax(dim=1)
         places = (pivots / frames + uniform(-0.1, 0.1, count, powers)).clamp(0.05, 0.95)
-        powers = retimed(powers, pivots, places * frames, settings.tempo, pivots < 0)
+        powers = retimed(powers, pivots, places * frames, settings.tempo * strength.sqrt(), pivots < 0)
         noise, gains = self.backgrounds(count), 10 ** uniform(-2, 0, count, powers)[:, None, None]
         # Where the window has moved out of the way, the noise takes on its floor.
         gaps = (powers.sum(dim=1, keepdim=True) == 0) * floor / noise.floor
@@ -151,27 +152,30 @@ class Mixer:
         """Of the true values of a Boolean vector on the CPU."""
         return to_device_of(self._odds, chosen.nonzero()[:, 0])
 
-    def _shifted_and_filtered(self, powers: Tensor, floor: Tensor, semitones: float) -> tuple[Tensor, Tensor]:
+    def _strength(self, labels: Tensor) -> Tensor:
+        return self._pitch_and_eq.strength(self._segments.mean_spectra(labels))
+
+    def _shifted_and_filtered(self, powers: Tensor, floor: Tensor, semitones: float | Tensor) -> tuple[Tensor, Tensor]:
         """With a floor of 1 on average."""
         both = torch.cat([powers, floor], dim=2) / floor.mean(dim=1, keepdim=True)
         both = self._pitch_and_eq(both, self._equaliser, semitones, self._settings.eq_db)
         both = both / both[..., -1:].mean(dim=1, keepdim=True)
         return both[..., :-1], both[..., -1:]
 
-    def _augmented(self, calls: Tensor) -> Tensor:
-        settings = self._settings
-        exponents = 1 + settings.augment.contrast * uniform(-1, 1, len(calls), calls)[:, None, None]
+    def _augmented(self, calls: Tensor, labels: Tensor) -> Tensor:
+        settings, strength = self._settings, self._strength(labels)
+        exponents = 1 + (settings.augment.contrast * strength * uniform(-1, 1, len(calls), calls))[:, None, None]
         calls = (calls / call_level(calls)[:, None, None] + 1e-12) ** exponents
-        return self._pitch_and_eq(calls, self._equaliser, settings.pitch_semitones, settings.eq_db)
+        return self._pitch_and_eq(calls, self._equaliser, settings.pitch_semitones * strength, settings.eq_db)
 
-    def _placed(self, calls: Tensor, lasting: Tensor, centres: Tensor) -> Tensor:
+    def _placed(self, calls: Tensor, labels: Tensor, lasting: Tensor, centres: Tensor) -> Tensor:
         """Each near its mixture's centre, a share of the window, so that two calls mostly overlap."""
-        (count, _, frames), options = calls.shape, self._settings.augment
+        (count, _, frames), options, strength = calls.shape, self._settings.augment, self._strength(labels)
         pivots, places = torch.multinomial(calls.sum(dim=1), 1)[:, 0], centres + uniform(-0.25, 0.25, count, calls)
-        calls = retimed(calls, pivots, places * frames, self._settings.tempo, lasting)
-        shares = options.rough_share, options.reverberant_share
+        tempo, shares = self._settings.tempo * strength.sqrt(), (options.rough_share, options.reverberant_share)
+        calls = retimed(calls, pivots, places * frames, tempo, lasting)
         rough, wet = (self._indices(torch.rand(count) < share) for share in shares)
-        calls[rough] = roughened(calls[rough], uniform(0, options.roughness, len(rough), calls))
+        calls[rough] = roughened(calls[rough], strength[rough] * uniform(0, options.roughness, len(rough), calls))
         calls[wet] = reverberated(calls[wet])
         return calls
 

@@ -56,6 +56,13 @@ class BankOptions(Options):
     instance_exponent: float = Field(2.0, ge=0)
     """A segment's instance weight is this power of its score over the best score in its recording. With 0, every
     window of a tagged recording counts alike."""
+    typicality_exponent: float = Field(1.0, ge=0)
+    """A tag's segment is scored by this power of its spectrum's likeness to the class's in other recordings."""
+    typicality_neighbours: float = Field(0.3, gt=0, le=1)
+    """A segment is typical if it resembles this share of the class's other segments. It need not resemble them all,
+    since a class may have several kinds of call."""
+    crowding_exponent: float = Field(1.0, ge=0)
+    """With 1, each recording gives equally many calls, however many of its segments the bank holds."""
 
 
 class CallAugmentOptions(Options):
@@ -63,6 +70,10 @@ class CallAugmentOptions(Options):
     """The share of sounds whose pitch is shifted. Shifting smooths their noise, so some should stay as recorded."""
     fine_eq_share: float = Field(0.6, ge=0)
     """The random filter adds a fine curve, as of formants or a room, of this share of `eq_db` to a broad one."""
+    least_strength: float = Field(0.1, ge=0, le=1)
+    """The weakest augmentation that a class gets, as a share of the full one. With 1, all classes get the full one."""
+    full_strength_hz: float = Field(1500.0, gt=0)
+    """A class whose calls spread over an octave and centre below this frequency gets the full augmentation."""
     background_strength: float = Field(0.4, ge=0, le=1)
     """The share of the full changes of pitch and tempo that backgrounds get."""
     contrast: float = Field(0.25, ge=0, lt=1)
@@ -132,7 +143,7 @@ class SiftSettings(RenamedOptions):
     si_sdr_weight: float = Field(4.0, ge=0)
     """The reward per 10 dB of SI-SDR, beside the masks' cross-entropy."""
     pitch_semitones: float = Field(7.0, ge=0, le=12)
-    """The largest change of a call's pitch. Lower it if your classes differ mainly in pitch."""
+    """The largest change of a call's pitch. A class that keeps to a narrow band, or a high one, gets much less."""
     tempo: float = Field(0.5, ge=0, le=1)
     """The largest change of a call's tempo, as a share."""
     eq_db: float = Field(8.0, ge=0)

@@ -33,6 +33,8 @@ class Prediction(NamedTuple):
 
 class PseudoLabels(NamedTuple):
     calls: Segments
+    untimed: Tensor
+    """Boolean (call,): no event times say that the window holds the class."""
     distractors: Segments
     backgrounds: Sounds
 
@@ -91,7 +93,7 @@ def pseudo_label(windows: Windows, prediction: Prediction, ramp: float, settings
             least = settings.pseudo_labels.noise_frame_share * saliences.amax(dim=1, keepdim=True)
             passed *= (saliences / (least + 1e-6)).clamp_max(1)[:, None]
         evidence = windows, prediction, _Foreground(snr, saliences, passed), ramp, settings
-        return PseudoLabels(_calls(*evidence), *_distractors_and_backgrounds(*evidence))
+        return PseudoLabels(*_calls(*evidence), *_distractors_and_backgrounds(*evidence))
 
 
 def _masked(powers: Tensor, floor: Tensor, mask: Tensor, keep_noisy_bands: Tensor | None = None) -> Tensor:
@@ -124,7 +126,7 @@ def _masks(
 
 def _calls(
     windows: Windows, prediction: Prediction, foreground: _Foreground, ramp: float, settings: SiftSettings
-) -> Segments:
+) -> tuple[Segments, Tensor]:
     options, labels, chosen = settings.pseudo_labels, windows.labels, prediction.chosen
     sought, probabilities = (
         each.take_along_dim(chosen[:, :, None], 1) for each in (labels.sought, prediction.probabilities)
@@ -154,7 +156,7 @@ def _calls(
     quality *= probability.where(~timed, probability**options.timed_exponent)
     bag = windows.bag[rows].where(labels.somewhere[rows, label] & ~timed, NO_BAG)
     possible, level = labels.possible[rows], call_level(call)
-    return Segments(label, powers, floor, mask, possible, bag, score, quality, level, stationarity)
+    return Segments(label, powers, floor, mask, possible, bag, score, quality, level, stationarity), ~timed
 
 
 def _quiet(saliences: Tensor, settings: SiftSettings) -> Tensor:

@@ -63,7 +63,7 @@ class Sift(Objective[Windows]):
         classes, shape = len(spec.named_classes), (separator.bands.count, spec.stft.frames(spec.clip_samples))
         self.segments = SegmentBank(classes, options.pool_size, *shape, options.bank)
         self.backgrounds = BackgroundBank(classes, options.bank.backgrounds_per_segment * options.pool_size, *shape)
-        self.pitch_and_eq = PitchShiftAndEq(separator.bands, options.augment)
+        self.pitch_and_eq = PitchShiftAndEq(separator.bands, spec.rate_hz / spec.stft.window_samples, options.augment)
         odds = [options.class_odds.get(label, 1.0) for label in spec.classes]
         self.register_buffer("class_odds", torch.tensor(odds), persistent=False)
 
@@ -97,8 +97,8 @@ class Sift(Objective[Windows]):
         self.figures["teacher_ramp_up"] = ramp = ramp_up(progress, *options.ramp_up)
         if len(windows.powers):
             found = pseudo_label(windows, predict(teacher, windows, options.most_classes), ramp, self.options)
-            self.segments.add(found.calls)
-            self.segments.add(found.distractors)
+            self.segments.add(found.calls, found.untimed)
+            self.segments.add(found.distractors, torch.zeros_like(found.distractors.bag, dtype=torch.bool))
             self.backgrounds.add(found.backgrounds)
 
     def mixer(self, batch: Windows) -> Mixer:

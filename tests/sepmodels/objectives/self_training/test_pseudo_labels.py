@@ -82,11 +82,11 @@ def test_a_class_takes_its_share_of_the_floor_and_no_other_noise(progress):
     assert calls(objective).stationarity > 0.95
 
 
-def test_a_swell_of_noise_is_drawn_less_often_than_a_whistle_of_far_less_energy():
+def test_a_swell_of_noise_in_one_recording_does_not_outweigh_the_whistles_of_the_others():
     powers, labels = torch.ones(12, BANDS, FRAMES), unlabelled(12)
     powers[:10, 30:32, 20:30], powers[10:, :, 10:50], labels.somewhere[:] = 60, 20, True
     objective = small_sift()
     for rows in (slice(10), slice(10, None)):
         own = type(labels)(*(each[rows] for each in labels))
         fill(objective, windows(powers[rows], own, bag=torch.arange(12).clamp_max(10)[rows]), 0)
-    assert (calls(objective, count=2000).bag == 10).float().mean() < 2 / 12
+    assert (calls(objective, count=500).bag == 10).sum() < 10
