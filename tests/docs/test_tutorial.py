@@ -29,8 +29,8 @@ def steps():
 
 
 def wording(text):
-    """Without figures, spacing and the rules of tables."""
-    return re.sub(r"[\d\s.,─-╿]", "", text)
+    """Without figures, spacing, the rules of tables, and the precision, which depends on the processor."""
+    return re.sub(r"32-true|bf16-mixed|[\d\s.,─-╿]", "", text)
 
 
 def review(command, folder):
