@@ -21,13 +21,12 @@ from itertools import product
 from pathlib import Path
 from statistics import fmean
 
-import pyarrow.parquet as pq
-
 from benchmarks.suite import birds, chorus, field, hours
 from benchmarks.suite.estimate import estimate_on_new
 from benchmarks.suite.layout import FOLDS
 from benchmarks.suite.scoring import ranking_scores, score
 from sepmodels.base.atomic import atomic_folder
+from stages.data.dataset.manifests import read_manifest
 from stages.runtime.workspace import tool_environment
 from stages.settings.params import recipe_params
 from stages.settings.sweeps import grid, named_sweep
@@ -52,7 +51,7 @@ def laid_out(out, split, name):
 
 def held_out_files(project):
     """The project's own validation and test recordings."""
-    clips = pq.read_table(project / "outputs/audio/manifest.parquet", columns=["file", "split"]).to_pylist()
+    clips = read_manifest(project / "outputs/audio").table.to_pylist()
     return sorted({clip["file"] for clip in clips if clip["split"] in ("validation", "test")})
 
 

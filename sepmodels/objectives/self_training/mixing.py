@@ -75,8 +75,9 @@ class Mixer:
             gains = noisy_band_gains(
                 segments.floor, self._floor_shares[labels].clamp_min(float(self._settings.whole_calls))
             )
-            calls = self._augmented(segments.powers * gains * segments.mask**options.mask_exponent, labels)
-            calls = self._placed(calls, labels, lasting, uniform(0.2, 0.8, count, calls)[rows])
+            strength = self._strength(labels)
+            calls = self._augmented(segments.powers * gains * segments.mask**options.mask_exponent, strength)
+            calls = self._placed(calls, strength, lasting, uniform(0.2, 0.8, count, calls)[rows])
             calls *= (self._levels(labels, to_device_of(floor, places == 0)) / call_level(calls))[:, None, None]
             alignments = calls.clone()
             for place in range(MOST_CALLS):
@@ -162,15 +163,15 @@ class Mixer:
         both = both / both[..., -1:].mean(dim=1, keepdim=True)
         return both[..., :-1], both[..., -1:]
 
-    def _augmented(self, calls: Tensor, labels: Tensor) -> Tensor:
-        settings, strength = self._settings, self._strength(labels)
+    def _augmented(self, calls: Tensor, strength: Tensor) -> Tensor:
+        settings = self._settings
         exponents = 1 + (settings.augment.contrast * strength * uniform(-1, 1, len(calls), calls))[:, None, None]
         calls = (calls / call_level(calls)[:, None, None] + 1e-12) ** exponents
         return self._pitch_and_eq(calls, self._equaliser, settings.pitch_semitones * strength, settings.eq_db)
 
-    def _placed(self, calls: Tensor, labels: Tensor, lasting: Tensor, centres: Tensor) -> Tensor:
+    def _placed(self, calls: Tensor, strength: Tensor, lasting: Tensor, centres: Tensor) -> Tensor:
         """Each near its mixture's centre, a share of the window, so that two calls mostly overlap."""
-        (count, _, frames), options, strength = calls.shape, self._settings.augment, self._strength(labels)
+        (count, _, frames), options = calls.shape, self._settings.augment
         pivots, places = torch.multinomial(calls.sum(dim=1), 1)[:, 0], centres + uniform(-0.25, 0.25, count, calls)
         tempo, shares = self._settings.tempo * strength.sqrt(), (options.rough_share, options.reverberant_share)
         calls = retimed(calls, pivots, places * frames, tempo, lasting)
