@@ -175,13 +175,14 @@ class SegmentBank(Bank):
             quality=segments.quality * typicality.square(),
         )._asdict()
         freshness = (2 * (self.stamp - self.added[:, None]) / self.stamp.shape[1]).exp()
-        self.write(fields.pop("label"), self.weight * freshness / self.crowding.sqrt(), spectrum=spectra, **fields)
+        retention = self.weight * freshness / (self.crowding**options.crowding_exponent).sqrt()
+        self.write(fields.pop("label"), retention, spectrum=spectra, **fields)
 
         in_bag = self.bag >= 0
         same_bag = (self.bag[:, :, None] == self.bag[:, None]) & in_bag[:, None]
         best = (self.score[:, None] * same_bag).amax(dim=2).where(in_bag, 1)
         self.weight.copy_((self.score / best.clamp_min(1e-12)) ** options.instance_exponent * (self.score > 0))
-        self.crowding.copy_((self.weight[:, None] * same_bag).sum(dim=2).clamp_min(1) ** options.crowding_exponent)
+        self.crowding.copy_((self.weight[:, None] * same_bag).sum(dim=2).clamp_min(1))
 
     def _typicality(self, segments: Segments, spectra: Tensor) -> Tensor:
         """(batch,), up to 1: the squared Bhattacharyya coefficient with the nearer segments of other recordings.
@@ -196,7 +197,7 @@ class SegmentBank(Bank):
 
     def draw(self, labels: Tensor, as_calls: bool) -> Segments:
         """A segment of each listed class. `as_calls` prefers those whose masked window is a good isolated call."""
-        crowding = self.crowding[labels]
+        crowding = self.crowding[labels] ** self.options.crowding_exponent
         odds = self.weight[labels] * ((self.quality[labels] + 1e-12) / crowding if as_calls else crowding.rsqrt())
         slots = torch.multinomial(odds, 1)[:, 0] if len(labels) else labels
         drawn = Segments(labels, *(self.get_buffer(name)[labels, slots] for name in Segments._fields[1:]))

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import torch
 
 from sepmodels.objectives.self_training.bank import Bank
@@ -14,10 +15,12 @@ def test_a_batch_fills_each_class_s_ring_as_single_items_would():
     assert at_once.value.tolist() == singly.value.tolist() == [[6, 7, 4], [2, 8, 0], [5, 0, 0]]
 
 
-def test_a_recording_gives_no_more_calls_for_being_searched_more():
-    objective = add_segments(small_sift(pool_size=40), [0] * 33, bag=torch.tensor([0] * 30 + [1, 2, 3]))
+@pytest.mark.parametrize(("exponent", "shares"), [(1, 0.25), (0, np.array([30, 1, 1, 1]) / 33)])
+def test_a_recording_gives_no_more_calls_for_being_searched_more_unless_that_is_switched_off(exponent, shares):
+    objective = small_sift(pool_size=40, bank={"crowding_exponent": exponent})
+    add_segments(objective, [0] * 33, bag=torch.tensor([0] * 30 + [1, 2, 3]))
     drawn = objective.segments.draw(torch.zeros(2000, dtype=torch.long), as_calls=True).bag
-    np.testing.assert_allclose(drawn.bincount() / 2000, 0.25, atol=0.05)
+    np.testing.assert_allclose(drawn.bincount() / 2000, shares, atol=0.05)
     statistics = objective.segments.statistics()
     assert (statistics["segments_per_class"], statistics["recordings_per_class"].round()) == (33, 4)
 
