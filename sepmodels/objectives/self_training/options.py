@@ -62,7 +62,7 @@ class BankOptions(Options):
     """A segment is typical if it resembles this share of the class's other segments. It need not resemble them all,
     since a class may have several kinds of call."""
     crowding_exponent: float = Field(1.0, ge=0)
-    """With 1, each recording gives equally many calls, however many of its segments the bank holds."""
+    """With 1, a recording does not give more calls merely because the bank holds more of its segments."""
 
 
 class CallAugmentOptions(Options):
