@@ -51,6 +51,8 @@ class Task:
     """In place of the objective's own loss on the validation batches."""
     validation_noise: float = 0.0
     """Validation cannot tell weights apart whose losses differ by no more than this."""
+    validates: bool = True
+    """False where nothing is held out. The last weights are then kept, and patience never runs out."""
 
 
 def learning_rate_factor(share: float) -> float:
@@ -233,7 +235,7 @@ class Loop(lightning.LightningModule):
         validating = history.finished or history.step % options.validate_every_steps == 0
         if validating or history.step % LOG_EVERY_STEPS == 0:
             self._read_scalars()
-            self._report({"validation_loss": self._validate()} if validating else {})
+            self._report(self._validate() if validating else {})
         self.advance(self.spent_share, self._progress_note())
         if (
             validating
@@ -299,7 +301,11 @@ class Loop(lightning.LightningModule):
             remove_other_buffers(self._checkpoint, self.history.step)
 
     @torch.no_grad()
-    def _validate(self) -> float:
+    def _validate(self) -> dict[str, float]:
+        if not self.task.validates:
+            self._keep_weights()
+            self.history.best_step = self.history.step
+            return {}
         self.objective.eval()
         with self.trainer.precision_plugin.forward_context():
             loss = self._from_first((self.task.validation_loss or self._objective_on_validation)())
@@ -307,11 +313,14 @@ class Loop(lightning.LightningModule):
         self.objective.train()
         # Where validation cannot tell weights apart, the later ones are kept.
         if loss <= self.history.best_loss + self.task.validation_noise:
-            self.history.kept_step = self.history.step
-            self.history.best_weights = deepcopy(dict(self.task.model.state_dict()))
+            self._keep_weights()
         if loss < self.history.best_loss:
             self.history.best_loss, self.history.best_step = loss, self.history.step
-        return loss
+        return {"validation_loss": loss}
+
+    def _keep_weights(self) -> None:
+        self.history.kept_step = self.history.step
+        self.history.best_weights = deepcopy(dict(self.task.model.state_dict()))
 
     def _objective_on_validation(self) -> float:
         """Each batch goes to one process. Totals are summed, so unequal shares neither wait nor count twice."""

@@ -26,6 +26,8 @@ class ValidationMetric(ABC):
     cases: str
     """What it is measured on, in words."""
     has_cases: bool
+    has_loss: bool
+    """Whether `loss` measures anything."""
     noise_db = 0.0
     """The last weights and the trained temperature stay, unless others gain more than this over them."""
 
@@ -56,7 +58,7 @@ class PairMetric(ValidationMetric):
         super().__init__(separator)
         self._pairs = list(disjoint_pairs(validation, most, seed))
         self.cases = f"{len(self._pairs)} pairs of validation clips with disjoint tags"
-        self.has_cases = len(self._pairs) >= FEWEST_PAIRS
+        self.has_cases = self.has_loss = len(self._pairs) >= FEWEST_PAIRS
 
     def gains(self, inverse_temperatures: Sequence[float]) -> list[float]:
         return pair_scores(self.separator, self._pairs, inverse_temperatures)
@@ -78,6 +80,7 @@ class ProxyMetric(ValidationMetric):
         self._cuts = select_cuts(validation, most)
         self.cases = f"{len(self._mixtures)} proxy mixtures of validation recordings"
         self.has_cases = bool(self._mixtures)
+        self.has_loss = self.has_cases or any(cut.classes for cut in self._cuts)
         # Among a few recordings, one that changes its rank outweighs any real gain.
         self.noise_db = max(1.0, ENOUGH_RECORDINGS / max(len(self._cuts), 1))
 

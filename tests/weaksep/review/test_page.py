@@ -227,7 +227,7 @@ def test_from_no_labels_to_a_model_that_carries_on(tmp_path):
         group.get_by_role("button", name="Name").click()
         settle(page)
     assert len(set(answered(workspace))) == 1
-    shell("weaksep", "run", cwd=workspace.root)
+    assert "nothing to validate on" in shell("weaksep", "run", cwd=workspace.root)
     assert read_spec(workspace.model("sift")).named_classes == ("first",)
     with reviewing(workspace) as page:
         press(page, "c", "second")
