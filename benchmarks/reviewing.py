@@ -1,4 +1,4 @@
-"""A simulated reviewer answers from the true events, through the code behind `weaksep review`. The model is scored.
+"""A simulated reviewer answers from the event labels, through the code behind `weaksep review`. The model is scored.
 
     python -m benchmarks.reviewing OUT birds [--arms active random] [--seeds 0 1] [--split test] [-S KEY=VALUE]
     python -m benchmarks.reviewing OUT field [--arms active tags]
@@ -6,7 +6,8 @@
 `birds` starts from three tagged recordings a species, and sets 200 answers chosen by active learning against 200 on
 detections drawn at random. `field` starts from no labels, and sets 150 answers against training from all its tags.
 An answer is one key press, or the naming of one group. The answers come in three rounds, between which the model
-carries on, and at the end it is trained anew. The reviewer never errs, and hears even the faintest call.
+carries on, and at the end it is trained anew. The reviewer knows the collection's `events.csv`, so it hears even the
+faintest labelled call. On `field` that table has rough times and lacks one event in twenty, as the tags do.
 
 OUT is the suite's folder. It keeps the scores under `--name`, and a run that has scores is not repeated.
 """
