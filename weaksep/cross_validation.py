@@ -1,4 +1,4 @@
-"""Pool the folds of a cross-validation into one table."""
+"""Say what a cross-validation trains, and pool its folds into one table."""
 
 import os
 from collections import defaultdict
@@ -7,12 +7,17 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from sepmodels.base.errors import WeaksepError
+from stages.data.corpora.own import OwnRecordings
 from stages.data.dataset.records import DatasetInfo
 from stages.evaluate.recordings.assessment import CROSS_VALIDATE, Outcome, assess_classes
 from stages.held_out.proxy_mixtures import ClassScore
 from stages.report.classes import LEGEND, ClassTable
 from stages.runtime.workspace import Workspace
+from stages.settings.earlier_defaults import overridden
+from stages.settings.entries.separators import QueryEntry
 from stages.settings.params import read_yaml
+from stages.settings.schema import check_settings
 from stages.tracking.dvc_files import read_json, write_csv
 from weaksep.summary import print_classes
 
@@ -20,6 +25,25 @@ WARM_START = (
     "These figures flatter if the model in `weights` was trained on these recordings, as it is after --carry-on. "
     "Remove `weights` and `training` under this separator in params.yaml, and cross-validate again."
 )
+
+
+def fold_overrides(workspace: Workspace, overrides: Sequence[str]) -> list[str]:
+    """The user's, and those that remove the query separators, which give no table of classes."""
+    settings = check_settings(overridden(read_yaml(workspace.params), overrides), workspace.root)
+    if not (isinstance(settings.corpus, OwnRecordings) and settings.corpus.has_labels):
+        raise WeaksepError("Cross-validation needs labelled recordings of your own. See `weaksep init --audio`.")
+    queried = [name for name, entry in settings.separators.items() if isinstance(entry, QueryEntry)]
+    if len(queried) == len(settings.separators):
+        raise WeaksepError("Cross-validation cannot score query separators. Add a class-wise one, such as sift.")
+    if queried:
+        print(f"Left out, since cross-validation cannot score query separators: {', '.join(queried)}.")
+    if any(entry.weights for name, entry in settings.separators.items() if name not in queried):
+        print("Warning: a separator starts from `weights`. If that model heard these recordings, the scores flatter.")
+    return [
+        *overrides,
+        *(f"~separators.{name}" for name in queried),
+        *(f"~anchors.{name}" for name in settings.anchors),
+    ]
 
 
 def pooled(reviews: Sequence[dict[str, Any]], classes: Sequence[str]) -> dict[str, Any]:

@@ -47,12 +47,10 @@ class Task:
     training: Dataset[Any]
     """A batch for each step."""
     validation: Callable[[], Iterable[Any]]
-    validation_loss: Callable[[], float] | None = None
-    """In place of the objective's own loss on the validation batches."""
+    validation_loss: Callable[[], float | None] | None = None
+    """In place of the objective's own loss on the validation batches. It gives None if it has nothing to measure."""
     validation_noise: float = 0.0
     """Validation cannot tell weights apart whose losses differ by no more than this."""
-    validates: bool = True
-    """False where nothing is held out. The last weights are then kept, and patience never runs out."""
 
 
 def learning_rate_factor(share: float) -> float:
@@ -302,15 +300,16 @@ class Loop(lightning.LightningModule):
 
     @torch.no_grad()
     def _validate(self) -> dict[str, float]:
-        if not self.task.validates:
+        self.objective.eval()
+        with self.trainer.precision_plugin.forward_context():
+            loss = (self.task.validation_loss or self._objective_on_validation)()
+        self.objective.train()
+        if loss is None:
+            # With nothing held out, the last weights are kept, and patience never runs out.
             self._keep_weights()
             self.history.best_step = self.history.step
             return {}
-        self.objective.eval()
-        with self.trainer.precision_plugin.forward_context():
-            loss = self._from_first((self.task.validation_loss or self._objective_on_validation)())
-        _finite(loss, self.history.step)
-        self.objective.train()
+        loss = _finite(self._from_first(loss), self.history.step)
         # Where validation cannot tell weights apart, the later ones are kept.
         if loss <= self.history.best_loss + self.task.validation_noise:
             self._keep_weights()
@@ -322,7 +321,7 @@ class Loop(lightning.LightningModule):
         self.history.kept_step = self.history.step
         self.history.best_weights = deepcopy(dict(self.task.model.state_dict()))
 
-    def _objective_on_validation(self) -> float:
+    def _objective_on_validation(self) -> float | None:
         """Each batch goes to one process. Totals are summed, so unequal shares neither wait nor count twice."""
         total, clips = 0.0, 0
         for batch in islice(self.task.validation(), self.global_rank, None, self.trainer.world_size):
@@ -331,7 +330,7 @@ class Loop(lightning.LightningModule):
             )
             clips += len(batch[0])
         self.tracker.log_metrics({"validation_clips": (counted := self._total(clips))}, self.history.step)
-        return self._total(total) / counted
+        return self._total(total) / counted if counted else None
 
     def _total(self, value: float) -> float:
         """Over all processes."""

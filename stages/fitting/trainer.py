@@ -1,6 +1,7 @@
 """Run the loop with Lightning, in one process or under DDP."""
 
 import logging
+import math
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
@@ -89,11 +90,15 @@ def fit(
     tracker.log_metrics({"steps": history.step, "minutes": history.minutes, "loader_share": loader_share})
     tracker.log_metrics({"parameters": parameters, "processes": trainer.world_size})
     if speaks:
-        best = f"best validation loss {history.best_loss:.3f} at step {history.best_step}"
+        kept = (
+            f"best validation loss {history.best_loss:.3f} at step {history.best_step}"
+            if math.isfinite(history.best_loss)
+            else "there is nothing to validate on, so the last weights are kept"
+        )
         print(
             f"{title}: {parameters:,} parameters, {history.step} steps in {history.minutes:.1f} min "
             f"({trainer.world_size} x {choose_device(options)}, {trainer.precision}, {loader_share:.0%} loading); "
-            f"{best if task.validates else 'there is nothing to validate on, so the last weights are kept'}."
+            f"{kept}."
         )
         if history.kept_step > history.best_step:
             print(f"Step {history.kept_step} is as good within noise, and is kept.")

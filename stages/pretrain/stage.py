@@ -44,8 +44,12 @@ def pretrain(
         return
     save_model(tagger, workspace.tagger(name))
 
-    scores = score_tagger(tagger, test, options)
+    # The last fit of a cross-validation has no test split.
+    scores = score_tagger(tagger, test, options) if len(test.clips) else {}
     write_json(workspace.metrics("pretrain", name), scores)
     tracker.log_metrics(flatten(scores))
     tracker.register_model(f"tagger-{name}", workspace.tagger(name))
-    print(f"On the test split, the mean F-measure is {scores['f_measure_mean']:.3f} and mAP is {scores['map']:.3f}.")
+    if scores:
+        print(
+            f"On the test split, the mean F-measure is {scores['f_measure_mean']:.3f} and mAP is {scores['map']:.3f}."
+        )

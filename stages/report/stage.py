@@ -66,7 +66,11 @@ def report(
         listening=_listening_groups(summaries),
         names=DatasetInfo(**next(iter(summaries.values()))["data"]).names(),
         separators=separators,
-        taggers={name: (entry, read_json(workspace.metrics("pretrain", name))) for name, entry in taggers.items()},
+        taggers={
+            name: (entry, scores)
+            for name, entry in taggers.items()
+            if (scores := read_json(workspace.metrics("pretrain", name)))
+        },
         picture=lambda method, file: _picture_uri(workspace.evaluation(method) / file),
         sound=lambda method, file, mixture: _sound_uri(
             *(workspace.evaluation(method) / name for name in (file, mixture))

@@ -89,7 +89,6 @@ def train_class_wise(
             loaders.validation,
             validation_loss,
             metric.noise_db if metric and validation_loss else 0,
-            validates=metric.has_loss if metric and validation_loss else True,
         )
     )
     choose_nmf_size(objective, loaders.validation, tracker)

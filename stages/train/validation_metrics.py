@@ -26,8 +26,6 @@ class ValidationMetric(ABC):
     cases: str
     """What it is measured on, in words."""
     has_cases: bool
-    has_loss: bool
-    """Whether `loss` measures anything."""
     noise_db = 0.0
     """The last weights and the trained temperature stay, unless others gain more than this over them."""
 
@@ -39,7 +37,8 @@ class ValidationMetric(ABC):
         """In dB, for each factor on the masks' logits."""
 
     @abstractmethod
-    def loss(self) -> float: ...
+    def loss(self) -> float | None:
+        """None if there is nothing to measure it on."""
 
     def scale_temperature(self) -> float:
         """Weak objectives train overconfident masks. Set the factor that gains most, and return its gain."""
@@ -58,7 +57,7 @@ class PairMetric(ValidationMetric):
         super().__init__(separator)
         self._pairs = list(disjoint_pairs(validation, most, seed))
         self.cases = f"{len(self._pairs)} pairs of validation clips with disjoint tags"
-        self.has_cases = self.has_loss = len(self._pairs) >= FEWEST_PAIRS
+        self.has_cases = len(self._pairs) >= FEWEST_PAIRS
 
     def gains(self, inverse_temperatures: Sequence[float]) -> list[float]:
         return pair_scores(self.separator, self._pairs, inverse_temperatures)
@@ -80,7 +79,6 @@ class ProxyMetric(ValidationMetric):
         self._cuts = select_cuts(validation, most)
         self.cases = f"{len(self._mixtures)} proxy mixtures of validation recordings"
         self.has_cases = bool(self._mixtures)
-        self.has_loss = self.has_cases or any(cut.classes for cut in self._cuts)
         # Among a few recordings, one that changes its rank outweighs any real gain.
         self.noise_db = max(1.0, ENOUGH_RECORDINGS / max(len(self._cuts), 1))
 
@@ -92,7 +90,9 @@ class ProxyMetric(ValidationMetric):
         self.separator.calibrate(inverse_temperature=own)
         return gains
 
-    def loss(self) -> float:
+    def loss(self) -> float | None:
+        if not (self.has_cases or any(cut.classes for cut in self._cuts)):
+            return None
         present = tag_matrix(self._cuts, self.separator.spec.named_classes)
         peaks = np.array([cut_activity(self.separator, cut).scores().max(axis=1) for cut in self._cuts])
         ranking = average_precision_score(present.ravel(), peaks[:, : present.shape[1]].ravel()) if present.any() else 0

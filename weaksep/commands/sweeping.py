@@ -6,7 +6,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from sepmodels.base.errors import WeaksepError
 from stages.runtime.workspace import Workspace
 from weaksep.commands.pipeline import Dask, Recipe, use_dask
 
@@ -46,17 +45,12 @@ def cross_validate(
 
     It runs in runs/cross-validation, and this workspace stays as it is.
     """
-    from stages.settings.params import read_yaml
-    from weaksep.cross_validation import report_folds
+    from weaksep.cross_validation import fold_overrides, report_folds
     from weaksep.sweeping import run_grid
 
-    corpus = read_yaml(Workspace.find().params).get("corpus", {})
-    if corpus.get("name") != "recordings" or not corpus.get("has_labels", True):
-        raise WeaksepError("Cross-validation needs labelled recordings of your own. See `weaksep init --audio`.")
-    if any(entry.get("weights") for entry in read_yaml(Workspace.find().params).get("separators", {}).values()):
-        print("Warning: a separator starts from `weights`. If that model heard these recordings, the scores flatter.")
+    held = fold_overrides(Workspace.find(), overrides or [])
     turns = f"corpus.fold={','.join(map(str, range(1, folds + 1)))},0"
-    workspace, points = run_grid("cross-validation", None, [f"corpus.folds={folds}", turns], overrides or [])
+    workspace, points = run_grid("cross-validation", None, [f"corpus.folds={folds}", turns], held)
     report_folds(workspace, points[:-1])
 
 

@@ -70,7 +70,7 @@ def count_classes(survey: Survey, audio: AudioOptions, first_rows: dict[str, Pla
                 f"{place}: '{label}' is too rare to learn, with {count} training clips. "
                 f"Label at least {FEWEST_TRAINING_CLIPS}, merge it with another class, or mend its spelling."
             )
-        elif not clips[label, "test"]:
+        elif not clips[label, "test"] and any(split == "test" for _, split in +clips):
             survey.warnings.append(f"{place}: '{label}' is in no test clip, and gets no score. Add recordings of it.")
     for (first, second), count in sorted(together.items()):
         if count == clips[first, "train"] == clips[second, "train"]:

@@ -38,7 +38,7 @@ def test_the_last_weights_within_the_validation_s_noise_of_the_best_are_kept(noi
 def test_with_nothing_to_validate_on_all_steps_are_taken_and_no_validation_loss_is_logged(tmp_path):
     toy, records = Toy(), Records()
     options = TrainingOptions(max_steps=4, validate_every_steps=1, patience=1, precision="32-true")
-    fit("toy", Task(toy, toy.network, BATCHES, list, validates=False), options, records, tmp_path, 0)
+    fit("toy", Task(toy, toy.network, BATCHES, list), options, records, tmp_path, 0)
     assert toy.network[1].num_batches_tracked == 4
     assert "validation_loss" not in records.metrics
 

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from mlflow import MlflowClient
 
+from sepmodels.base.errors import WeaksepError
 from sepmodels.files.model_file import save_model
 from stages.evaluate.recordings.comparison import difference
-from stages.settings.params import read_yaml
+from stages.settings.params import apply_overrides, read_yaml, write_yaml
 from tests.support.calls import tuned_separator
-from tests.support.pipelines import shell
-from weaksep.cross_validation import pooled, report_folds
+from tests.support.pipelines import run_stages, shell
+from weaksep.cross_validation import fold_overrides, pooled, report_folds
 
 
 def test_compare_names_the_better_model_only_where_they_differ(trained):
@@ -53,6 +54,30 @@ def test_cross_validation_tests_every_recording_once_and_then_fits_all(trained):
     with (trained.root / "runs/cross-validation/sift-classes.csv").open(newline="") as file:
         assert [row["Found in"].split(" of ")[1] for row in csv.DictReader(file)] == ["8", "8", "16"]
     assert (trained.root / re.search(r"the model of all recordings: (\S+)", printed)[1]).is_file()
+
+
+def test_the_fit_on_all_recordings_works_for_taggers_and_for_objectives_that_validate_by_their_loss(trained, capsys):
+    critic = "{learns_from: taggers/crnn, network: {name: compact}, objective: {name: critic}, background: true}"
+    entries = ["taggers={crnn: {learns_from: clip_labels, network: {name: crnn}}}", f"separators={{critic: {critic}}}"]
+    apply_overrides(params := read_yaml(trained.params), ["corpus.folds=2", "training.max_steps=2", *entries])
+    write_yaml(trained.params, params)
+    run_stages(trained, "ingest", "synthesize", "analyse", "pretrain@crnn", "train@critic", "evaluate@critic", "report")
+    printed = "".join(capsys.readouterr())
+    assert printed.count("nothing to validate on") == 2
+    assert "gets no score" not in printed and "F-measure" not in printed + trained.report.read_text()
+
+
+def test_cross_validation_leaves_out_query_separators(trained, capsys):
+    query = [
+        "taggers.cnn={learns_from: clip_labels, network: {name: cnn6}}",
+        "anchors.mined={tagger: cnn, seconds: 1}",
+        "separators.uss={learns_from: anchors/mined, network: {name: compact}, objective: {name: query}}",
+    ]
+    apply_overrides(params := read_yaml(trained.params), fold_overrides(trained, query))
+    assert (list(params["separators"]), params["anchors"]) == (["sift"], {})
+    assert "query separators: uss." in capsys.readouterr().out
+    with pytest.raises(WeaksepError, match="Add a class-wise one"):
+        fold_overrides(trained, [*query, "~separators.sift"])
 
 
 @pytest.mark.parametrize("carried_on", [False, True])
