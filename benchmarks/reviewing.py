@@ -14,6 +14,7 @@ OUT is the suite's folder. It keeps the scores under `--name`, and a run that ha
 
 import argparse
 import json
+import shutil
 import subprocess
 import tempfile
 import uuid
@@ -26,7 +27,7 @@ from statistics import fmean
 import numpy as np
 
 from benchmarks.suite import layout
-from benchmarks.suite.__main__ import laid_out, train_and_score
+from benchmarks.suite.__main__ import laid_out, tag_and_rank, train_and_score
 from benchmarks.suite.scoring import score
 from sepio.labels.answers import Answer, read_answers
 from sepmodels.base.classes import BACKGROUND
@@ -123,7 +124,11 @@ def review_and_score(collection, arm, seed, settings, result):
         (project / "params.yaml").write_bytes(params)
         weaksep("run")
         weaksep("separate", collection / "new/mixtures", "--out", stems)
-        result.write_text(json.dumps({"answers": reviewer.given} | score(collection, stems), indent=1))
+        model = shutil.copyfile(Workspace(project).model("sift"), result.with_suffix(".safetensors"))
+        figures = {"answers": reviewer.given} | score(collection, stems)
+        if "si_sdri" not in figures:
+            figures["map"] = tag_and_rank(model, collection, [], environment, log)["map"]
+        result.write_text(json.dumps(figures, indent=1))
 
 
 def main():
@@ -147,7 +152,8 @@ def main():
             else:
                 review_and_score(collection, arm, seed, settings, result)
         scores[arm].append((scored := json.loads(result.read_text()))[figure])
-        print(f"{arm}, seed {seed}: {figure} {scored[figure]:.3f}, from {scored.get('answers', 0)} answers", flush=True)
+        shown = ", ".join(f"{key} {scored[key]:.3f}" for key in (figure, "map") if key in scored)
+        print(f"{arm}, seed {seed}: {shown}, from {scored.get('answers', 0)} answers", flush=True)
     first, *others = scores
     for other in others:
         print(f"{first} less {other}, over the seeds: {fmean(scores[first]) - fmean(scores[other]):+.3f}")

@@ -55,6 +55,14 @@ def held_out_files(project):
     return sorted({clip["file"] for clip in clips if clip["split"] in ("validation", "test")})
 
 
+def tag_and_rank(model, collection, held_out, environment, log):
+    inputs = collection / "new/mixtures", *(collection / "recordings" / name for name in held_out)
+    # This installation opens any release's model, whereas the `tag` of version 0.2 takes only one file.
+    tag = [THIS_INSTALLATION, "tag", *inputs, "--model", model, "--threshold", "0"]
+    table = subprocess.check_output(tag, cwd=collection, env=environment, stderr=log, text=True)
+    return ranking_scores(collection, held_out, table)
+
+
 def train_and_score(program, collection, labels, settings, result, train_only=False):
     """`program` is the `weaksep` command, which may be another installation's. It gets one core."""
     environment = tool_environment() | {"OMP_NUM_THREADS": "1", "WEAKSEP_PROCESSES": "1"}
@@ -77,12 +85,7 @@ def train_and_score(program, collection, labels, settings, result, train_only=Fa
         steps = re.findall(r"parameters, (\d+) steps in", log.read_text())[-1]
         figures = score(collection, stems) | {"steps": int(steps)}
         if "si_sdri" not in figures:
-            held_out = held_out_files(project)
-            inputs = collection / "new/mixtures", *(collection / "recordings" / name for name in held_out)
-            # This installation opens any release's model, whereas the `tag` of version 0.2 takes only one file.
-            tag = [THIS_INSTALLATION, "tag", *inputs, "--model", model, "--threshold", "0"]
-            table = subprocess.check_output(tag, cwd=scratch, env=environment, stderr=output, text=True)
-            figures |= ranking_scores(collection, held_out, table)
+            figures |= tag_and_rank(model, collection, held_out_files(project), environment, output)
         # Written first, so that a failure below does not cost the training.
         result.write_text(json.dumps(figures, indent=1))
         if "si_sdri" in figures and program == THIS_INSTALLATION and not train_only:
