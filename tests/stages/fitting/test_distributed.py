@@ -81,7 +81,7 @@ def test_tasks_of_srun_resume_to_the_weights_of_an_unbroken_run(workspace):
         f"separators.remix.network={SMALL_COMPACT | {'widths': [4] * 4}}",
         "separators.remix.objective.pool_size=4",
         "separators.sift={learns_from: clip_labels, background: true, objective: {name: sift, pool_size: 4},"
-        " network: {name: spotter, bands: 32, widths: [4, 4, 4, 4], recurrent_units: 4}}",
+        " network: {name: spotter, bands: 32, widths: [4, 4, 4, 4], recurrent_units: 4, ensemble_size: 2}}",
     )
     command = (sys.executable, "-m", "tests.stages.fitting.resuming_under_srun", workspace.root, "remix", "sift")
     shared = {"MASTER_PORT": str(free_port()), "GLOO_SOCKET_IFNAME": "lo", "SLURM_JOB_NAME": "bash"}
