@@ -64,6 +64,14 @@ def test_the_folder_says_what_made_it_and_which_files_are_ours(separate, model_p
     assert set(record["files"]) == names("separated/farm") == {"dog.wav", "events.selections.txt"}
 
 
+@pytest.mark.parametrize(("model", "start"), [("esc10", "afa3b4fe65f5"), ("everyday", "43f5c8d3d2d7")])
+def test_a_model_file_has_the_same_digest_in_every_release(separate, model, start):
+    """With another digest, `separate` and `detect` would do their finished recordings again."""
+    separate("farm.wav", model=model)
+    record = json.loads(Path("separated/farm/.weaksep.json").read_text())
+    assert record["origin"]["model"]["sha256_of_spec_and_weights"].startswith(start)
+
+
 @pytest.mark.parametrize("beside_ours", [False, True])
 @pytest.mark.parametrize("name", ["rain.wav", "events.selections.txt", "report.html", "siren.wav/notes.txt"])
 def test_a_user_s_file_in_the_way_is_named_and_nothing_is_touched(separate, name, beside_ours):

@@ -1,6 +1,7 @@
 """What made a folder of stems: the recording, the model and the options, as the folder's record holds them."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
@@ -100,7 +101,9 @@ def _recorder(path: Path) -> str:
 
 
 def model_digest(model: AnyModel) -> str:
-    digest = hashlib.sha256(model.spec.model_dump_json(exclude_defaults=True, by_alias=True).encode())
+    """Of what its file holds, so that a release with new keys or other defaults still recognises earlier results."""
+    stored = model.spec.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    digest = hashlib.sha256(json.dumps(stored, sort_keys=True).encode())
     for weights in model.state_dict().values():
         digest.update(weights.cpu().contiguous().numpy().tobytes())
     return digest.hexdigest()
