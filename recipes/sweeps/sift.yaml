@@ -4,7 +4,6 @@
 sift-ablation:
   set:
     - "training.max_steps=800"
-    - "separators.sift.network.ensemble_size=1"
     - "training.max_minutes=null"
     - >-
       separators.sift.objective={name: sift},

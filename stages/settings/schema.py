@@ -56,7 +56,8 @@ class Settings(Options):
 
     def separator(self, name: str) -> SeparatorEntry:
         """The entry, with the shared training settings filled in."""
-        return self.separators[name].under(self.training)
+        entry = self.separators[name]
+        return entry.model_copy(update={"training": self.training.overridden_by(entry.training)})
 
     def check_weights(self) -> None:
         """Raise unless every model file that is named is there and fits. The current folder is the workspace's root."""

@@ -24,7 +24,6 @@ from stages.settings.entries.anchors import AnchorsEntry
 from stages.settings.entries.base import Entry, name_of, require
 from stages.settings.entries.taggers import CriticTaggerEntry, require_tagger
 from stages.settings.idle import IdleKeys, changed
-from stages.settings.training import TrainingOptions
 from stages.settings.weights import inherited, require_same, weights_file
 
 ENTRY_FOLDERS = ("taggers", "anchors")
@@ -68,10 +67,6 @@ class Method(Entry):
             yield "training.balanced", f"{self.objective.name} always draws each class equally often"
         yield from changed(self.objective, "objective.", self.objective.ignored_keys)
 
-    def under(self, shared: TrainingOptions) -> Self:
-        """With the shared training settings filled in."""
-        return self.model_copy(update={"training": shared.overridden_by(self.training)})
-
     @abstractmethod
     def check_upstream(self, title: str, taggers: Mapping[str, Entry], anchors: Mapping[str, AnchorsEntry]) -> None:
         """Raise ValueError unless the entries that it learns from serve it."""
@@ -104,12 +99,6 @@ class ClassWiseEntry(Method):
         if objective.needs_background and not self.background:
             raise ValueError(f"{objective.name} needs an output for the background; set background to true")
         return self
-
-    def under(self, shared: TrainingOptions) -> Self:
-        entry = super().under(shared)
-        if self.weights:
-            return entry
-        return entry.model_copy(update={"network": self.network.for_budget(entry.training.max_steps)})
 
     def starting_point(
         self, weights: Path, rate_hz: int, stft: StftOptions

@@ -114,24 +114,6 @@ def test_a_released_name_overrides_the_new_one_in_a_recipe(group, earlier, today
     assert getattr(getattr(check_settings(params).separator(name), group), today) == value
 
 
-@pytest.mark.parametrize(
-    ("overrides", "members"),
-    [
-        ([], 3),
-        (["training.max_steps=50000"], 3),
-        (["training.max_steps=null"], 3),
-        (["training.max_steps=4800"], 2),
-        (["training.max_steps=100"], 1),
-        (["separators.sift.training.max_steps=2400"], 1),
-        (["training.max_steps=100", "separators.sift.network.ensemble_size=3"], 3),
-        (["training.max_steps=100", "separators.sift.network.members=3"], 3),
-    ],
-)
-def test_a_short_run_has_a_smaller_ensemble_unless_its_size_is_given(overrides, members):
-    apply_overrides(params := recipe_params("recordings"), overrides)
-    assert check_settings(params).separator("sift").network.ensemble_size == members
-
-
 def test_remix_takes_its_teacher_s_sharpness():
     objective = settings_with("separators.remix.objective.teacher_sharpness=[1, 2]").separator("remix").objective
     assert objective.teacher_inverse_temperature == (1, 2)

@@ -49,7 +49,7 @@ def test_remix_and_its_teacher_start_from_the_shipped_model(workspace, starts, c
 
 
 def test_sift_carries_on_with_more_classes_and_takes_its_sizes_from_the_file(workspace, starts, capsys):
-    network = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "bands": 32}
+    network = {"name": "spotter", "widths": (4, 4, 4, 4), "recurrent_units": 4, "bands": 32, "ensemble_size": 3}
     known = (classes_of(workspace)[3], "background")
     old = SeparatorSpec(network=network, stft={}, rate_hz=16000, classes=known, clip_samples=32000).build()
     save_model(old, workspace.root / "old.safetensors")

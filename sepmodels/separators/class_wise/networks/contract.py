@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal
 
 from torch import Tensor, nn
 
@@ -28,10 +28,6 @@ class MaskNetworkOptions(Options, ABC):
     @property
     def predicts_last_class_only(self) -> bool:
         return False
-
-    def for_budget(self, steps: int | None) -> Self:
-        """With the defaults that suit training from random weights for so many steps."""
-        return self
 
     @abstractmethod
     def build(self, freqs: int, classes: int, rate_hz: int) -> nn.Module:

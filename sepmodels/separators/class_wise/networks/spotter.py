@@ -6,7 +6,7 @@ share all but its last layers, and training asks for a few masks, so a step's co
 
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import torch
 from pydantic import Field, PositiveInt
@@ -23,7 +23,6 @@ from sepmodels.separators.class_wise.networks.pooling import noise_gate, pooled_
 
 RARE_LOGIT = -2.0
 EVERY_PAIR = slice(None)
-STEPS_PER_MEMBER = 2400
 
 
 class SpotterOptions(MaskNetworkOptions, RenamedOptions):
@@ -43,10 +42,9 @@ class SpotterOptions(MaskNetworkOptions, RenamedOptions):
     """In each direction of the LSTM that follows sounds over time."""
     dropout: float = Field(0.15, ge=0, lt=1)
     """Of the features from which classes are detected."""
-    ensemble_size: int = Field(3, ge=1, serialization_alias="members")
-    """So many such networks take the steps of training in turn, and their answers are averaged. Each misjudges other
-    unfamiliar calls. Separating takes that many times as long. If you leave it out, a run of under 7,200
-    `training.max_steps` has two, and one of under 4,800 has one, since each needs steps of its own."""
+    ensemble_size: int = Field(1, ge=1, serialization_alias="members")
+    """So many such networks take the steps of training in turn, and their answers are averaged. Separating takes that
+    many times as long. In the same number of steps, three have not beaten one."""
     inverse_temperature: float = Field(1.0, gt=0, le=2, serialization_alias="firmness")
     """A factor on the gates' logarithms when separating: how strictly a stem is confined to the times at which its
     class is detected. With many classes that are easily confused, 1 cuts a doubtful sound into pieces, and 0.5 does
@@ -59,11 +57,6 @@ class SpotterOptions(MaskNetworkOptions, RenamedOptions):
     @property
     def most_bands(self) -> int:
         return self.bands
-
-    def for_budget(self, steps: int | None) -> Self:
-        if steps is None or "ensemble_size" in self.model_fields_set:
-            return self
-        return self.model_copy(update={"ensemble_size": min(self.ensemble_size, max(1, steps // STEPS_PER_MEMBER))})
 
     def build(self, freqs: int, classes: int, rate_hz: int) -> nn.Module:
         return Spotter(self, freqs, classes)
