@@ -44,7 +44,7 @@ class SpotterOptions(MaskNetworkOptions, RenamedOptions):
     """Of the features from which classes are detected."""
     ensemble_size: int = Field(1, ge=1, serialization_alias="members")
     """So many such networks take the steps of training in turn, and their answers are averaged. Separating takes that
-    many times as long. In the same number of steps, three have not beaten one."""
+    many times as long. In the same number of steps, three were no better than one on average."""
     inverse_temperature: float = Field(1.0, gt=0, le=2, serialization_alias="firmness")
     """A factor on the gates' logarithms when separating: how strictly a stem is confined to the times at which its
     class is detected. With many classes that are easily confused, 1 cuts a doubtful sound into pieces, and 0.5 does
